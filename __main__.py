@@ -1,0 +1,36 @@
+"""`waytrace COMMAND`: what runs without QGIS."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from .cli import train
+from .errors import WaytraceError
+
+COMMANDS = {"train": train}
+EXTRAS = {"train": "train", "export": "train"}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="waytrace", description="Road centrelines from SAR and optical imagery.")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in COMMANDS.items():
+        module.add_arguments(commands.add_parser(name, help=module.__doc__, description=module.__doc__))
+    options = parser.parse_args(arguments)
+    try:
+        return int(COMMANDS[options.command].run(options))
+    except WaytraceError as error:
+        print(f"waytrace: {error}", file=sys.stderr)
+    except ModuleNotFoundError as error:
+        cure = f"Waytrace's {EXTRAS[options.command]} extra" if options.command in EXTRAS else "it"
+        print(f"waytrace: {options.command} needs the package {error.name}. Install {cure}.", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("waytrace: stopped.", file=sys.stderr)
+        return 130
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,198 @@
+"""Raster files, read and written through GDAL."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ..errors import ImageError, OutputError, WaytraceError
+from ..jobs import whole_file
+from .grid import Grid, Window
+from .ground import as_wkt
+from .source import Source
+
+COLOURS = {gdal.GCI_RedBand: "red", gdal.GCI_GreenBand: "green", gdal.GCI_BlueBand: "blue"}
+
+
+@contextmanager
+def gdal_errors(kind: type[WaytraceError], message: str) -> Iterator[None]:
+    """Raise any GDAL failure in the block as `kind`; "{cause}" in the message takes GDAL's words.
+
+    It works whether or not GDAL's exceptions are on, a switch that all plugins share and none should flip.
+    """
+    causes: list[str] = []
+    gdal.PushErrorHandler(lambda level, _, text: causes.append(text) if level >= gdal.CE_Failure else None)
+    try:
+        yield
+    except RuntimeError as error:
+        causes.append(str(error))
+    except (AttributeError, TypeError, ValueError):  # a failed call returned None
+        if not causes:
+            raise
+    finally:
+        gdal.PopErrorHandler()
+    if causes:
+        raise kind(message.replace("{cause}", causes[-1].strip().rstrip(".")))
+
+
+class FileSource(Source):
+    """Anything that GDAL opens, on a handle of its own. `crs` and `transform` overrule the file's."""
+
+    def __init__(self, path: str | Path, crs: str | None = None, transform: Sequence[float] | None = None) -> None:
+        self.path = str(path)
+        self.name = Path(self.path).name
+        self._overrides = crs, transform
+        self._lock = threading.Lock()
+        self._dataset = dataset = _open(self.path)
+        bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
+        self._alpha = next((band for band in bands[1:] if _is_alpha(band)), None)
+        self._bands = [band for band in bands if band is not self._alpha]
+        self._palette = _palette(bands[0])
+        self.band_names = ("red", "green", "blue") if self._palette is not None else tuple(map(_name, self._bands))
+        self.is_byte = bands[0].DataType == gdal.GDT_Byte
+        self.is_complex = bool(gdal.DataTypeIsComplex(bands[0].DataType))
+        self.grid = Grid(
+            dataset.RasterXSize,
+            dataset.RasterYSize,
+            tuple(transform or dataset.GetGeoTransform()),
+            as_wkt(dataset.GetProjection() if crs is None else crs),
+        )
+        if not abs(np.linalg.det(self.grid.matrix)) > 0:
+            raise ImageError(f"The pixels of {self.name} have no size. Georeference it again.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FileSource, (self.path, *self._overrides)
+
+    def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
+        problem = f"Cannot read {self.name}: {{cause}}. The file may be cut short or damaged: copy or export it again."
+        with self._lock, gdal_errors(ImageError, problem):
+            pixels = np.stack([self._read_band(band, window, shape) for band in self._bands])
+            if self._palette is not None:
+                pixels = self._palette[:, np.nan_to_num(pixels[0], nan=-1).astype(int)]
+            if self._alpha is not None:
+                pixels[:, self._alpha.ReadAsArray(*window, *shape[::-1]) == 0] = np.nan
+        return pixels
+
+    def _read_band(self, band: gdal.Band, window: Window, shape: tuple[int, int]) -> np.ndarray:
+        # Palette indices and phases do not average.
+        averages = self._palette is None and not self.is_complex
+        raw = band.ReadAsArray(
+            *window,
+            *shape[::-1],
+            buf_type=gdal.GDT_CFloat32 if self.is_complex else gdal.GDT_Float32,
+            resample_alg=gdal.GRIORA_Average if averages else gdal.GRIORA_NearestNeighbour,
+        )
+        pixels = (np.abs(raw) if self.is_complex else raw).astype(np.float32, copy=False)
+        pixels[~np.isfinite(pixels)] = np.nan
+        flags = band.GetMaskFlags()
+        if flags == gdal.GMF_NODATA and self.is_byte and len(self._bands) > 1:
+            # In a colour picture a pixel is missing only if every band says so: shadows reach 0 in one.
+            masks = [other.GetMaskBand().ReadAsArray(*window, *shape[::-1]) for other in self._bands]
+            pixels[np.max(masks, axis=0) == 0] = np.nan
+        elif not flags & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA):
+            pixels[band.GetMaskBand().ReadAsArray(*window, *shape[::-1]) == 0] = np.nan
+        return pixels * np.float32(band.GetScale() or 1) + np.float32(band.GetOffset() or 0)
+
+
+def _open(path: str) -> gdal.Dataset:
+    problem = f"Cannot open {path}: {{cause}}. Choose a raster that GDAL reads, such as a GeoTIFF."
+    with gdal_errors(ImageError, problem):
+        dataset = gdal.Open(path)
+    if dataset is None:
+        raise ImageError(problem.replace("{cause}", "it is not a raster"))
+    if not dataset.RasterCount:
+        parts = ", ".join(name for name, _ in dataset.GetSubDatasets()[:4]) or "none found"
+        raise ImageError(f"{path} has no bands of its own. Open one of its subdatasets: {parts}.")
+    if dataset.GetGCPCount() and dataset.GetGeoTransform(can_return_null=True) is None:
+        with gdal_errors(ImageError, f"Cannot use the control points of {path}: {{cause}}. Georeference it again."):
+            dataset = gdal.Warp("", path, format="VRT", resampleAlg="bilinear", dstAlpha=True)
+    return dataset
+
+
+def _is_alpha(band: gdal.Band) -> bool:
+    """Four-band 8-bit files often have their near infrared marked as alpha. True alpha is mostly 0 or full."""
+    if band.GetColorInterpretation() != gdal.GCI_AlphaBand:
+        return False
+    if band.GetDataset().GetDriver().ShortName == "VRT":
+        return True  # a sample could mean warping a whole row of blocks
+    width, height = min(band.XSize, 64), min(band.YSize, 64)
+    with gdal_errors(ImageError, "Cannot read the image: {cause}. Copy or export it again."):
+        sample = band.ReadAsArray((band.XSize - width) // 2, (band.YSize - height) // 2, width, height)
+        return bool(np.isin(sample, (0, sample.max())).mean() > 0.5)
+
+
+def _name(band: gdal.Band) -> str:
+    described = band.GetDescription() or band.GetMetadataItem("POLARIZATION") or ""
+    return str(described.strip().lower() or COLOURS.get(band.GetColorInterpretation(), ""))
+
+
+def _palette(band: gdal.Band) -> np.ndarray | None:
+    """A (3, n) table of colours. Transparent entries, and the last, which stands for nodata, are NaN."""
+    table = band.GetColorTable()
+    if table is None:
+        return None
+    entries = np.full((65537, 4), np.nan, np.float32)
+    entries[: table.GetCount()] = [table.GetColorEntry(index) for index in range(table.GetCount())]
+    entries[entries[:, 3] == 0] = np.nan
+    return entries[:, :3].T
+
+
+class RasterWriter:
+    """An open GeoTIFF that takes one window at a time."""
+
+    def __init__(self, path: Path, grid: Grid, dtype: Any, bands: int, nodata: float | None) -> None:
+        self._problem = f"Cannot write {path.name}: {{cause}}. Check the folder and the free space on its disk."
+        options = ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER"]
+        if bands != 3:
+            options.append("PHOTOMETRIC=MINISBLACK")  # or a fourth band would become alpha
+        kind = gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(dtype).type)
+        with gdal_errors(OutputError, self._problem):
+            driver = gdal.GetDriverByName("GTiff")
+            self._dataset = driver.Create(str(path), grid.width, grid.height, bands, kind, options)
+            self._dataset.SetGeoTransform(grid.transform)
+            self._dataset.SetProjection(grid.crs)
+            if nodata is not None:
+                self._dataset.GetRasterBand(1).SetNoDataValue(nodata)
+
+    def write(self, window: Window, array: np.ndarray) -> None:
+        """Write (h, w) or (bands, h, w) pixels; the window lies inside the grid."""
+        with gdal_errors(OutputError, self._problem):
+            for number, plane in enumerate(array.reshape(-1, *array.shape[-2:]), 1):
+                self._dataset.GetRasterBand(number).WriteArray(plane, window.col, window.row)
+
+    def flush(self) -> None:
+        """Write out what GDAL holds. Call it after each finished row of blocks, to keep memory flat."""
+        with gdal_errors(OutputError, self._problem):
+            self._dataset.FlushCache()
+
+    def close(self) -> None:
+        with gdal_errors(OutputError, self._problem):
+            self._dataset = None
+
+
+@contextmanager
+def create_raster(
+    path: str | Path, grid: Grid, dtype: Any, bands: int = 1, nodata: float | None = None
+) -> Iterator[RasterWriter]:
+    """Write a GeoTIFF, which appears at `path` only if the block succeeds."""
+    if Path(path).suffix.lower() not in (".tif", ".tiff"):
+        raise OutputError(f"Waytrace writes rasters as GeoTIFF. Give {Path(path).name} the ending .tif.")
+    with whole_file(path) as scratch:
+        writer = RasterWriter(scratch, grid, dtype, bands, nodata)
+        try:
+            yield writer
+        finally:
+            writer.close()
+
+
+def write_raster(path: str | Path, array: np.ndarray, grid: Grid, nodata: float | None = None) -> Path:
+    """Write a whole (h, w) or (bands, h, w) array."""
+    with create_raster(path, grid, array.dtype, 1 if array.ndim == 2 else len(array), nodata) as writer:
+        writer.write(grid.window, array)
+    return Path(path)

@@ -1,0 +1,51 @@
+"""Where pixels come from. A file is one kind of `Source`; a web layer can be another."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .grid import Grid, Window
+
+
+class Source(ABC):
+    """Raw pixels on a grid. Reads must be safe on any thread."""
+
+    name: str
+    grid: Grid
+    # One for each band, in lower case: "red", "nir", "b8", "vv" and so on, or "" if the source does not say.
+    band_names: tuple[str, ...]
+    is_byte: bool = False
+    is_complex: bool = False
+    # Set by a source that is ready for display and too large or slow to sample, such as a web layer.
+    value_range: tuple[float, float] | None = None
+
+    @abstractmethod
+    def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
+        """A window inside the grid, averaged down to `shape`: float32 (bands, *shape), NaN for nodata."""
+
+    def read(self, window: Window, step: int = 1) -> np.ndarray:
+        """Any window of the grid that is `step` times coarser, with NaN outside the image."""
+        out = np.full((len(self.band_names), window.height, window.width), np.nan, np.float32)
+        inside = window.clipped(Window(0, 0, self.grid.width // step, self.grid.height // step))
+        if not inside.empty:
+            fine = Window(*(step * side for side in inside))
+            out[(..., *inside.within(window))] = self.fetch(fine, (inside.height, inside.width))
+        return out
+
+
+class ArraySource(Source):
+    """Pixels already in memory, of shape (h, w) or (bands, h, w)."""
+
+    def __init__(self, array: np.ndarray, grid: Grid | None = None, name: str = "array") -> None:
+        self.array = array.reshape(-1, *array.shape[-2:])
+        self.grid = grid or Grid(array.shape[-1], array.shape[-2])
+        self.name = name
+        self.band_names = ("",) * len(self.array)
+        self.is_byte = array.dtype == np.uint8
+
+    def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
+        pixels = self.array[(..., *window.within(self.grid.window))].astype(np.float32)
+        step = window.width // shape[1]
+        return pixels if step == 1 else pixels.reshape(-1, shape[0], step, shape[1], step).mean(axis=(2, 4))

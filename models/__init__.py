@@ -1,0 +1,1 @@
+"""Segmentation models. Only `architectures` and `training` import torch."""

@@ -1,0 +1,1 @@
+"""Training and export. These need the `train` extra; the plugin never imports them."""

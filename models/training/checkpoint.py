@@ -1,0 +1,68 @@
+"""Checkpoints, as safetensors files: tensors and JSON, so that loading one runs no code."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import torch
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save_file
+from torch import Tensor, nn
+
+from ...errors import ModelError
+from ...jobs import whole_file
+from ..architectures import build
+from ..card import Card
+from ..recipe import Network
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class Checkpoint:
+    card: Card
+    weights: dict[str, Tensor]
+    moments: dict[str, Tensor] = field(default_factory=dict)  # the optimizer's state, as "<parameter>.<name>"
+    state: dict[str, Any] = field(default_factory=dict)  # step, seconds, recipe, validation scores
+
+    @property
+    def network(self) -> Network:
+        return Network(**json.loads(self.card.network))
+
+    def model(self) -> nn.Module:
+        model = build(self.network)
+        problem = ModelError("The weights do not fit the network that they name. Use a file that Waytrace wrote.")
+        try:
+            missing = model.load_state_dict(self.weights, strict=False).missing_keys
+        except RuntimeError as error:
+            raise problem from error
+        if any(not key.endswith("num_batches_tracked") for key in missing):
+            raise problem
+        return model
+
+    def save(self, path: Path) -> None:
+        groups = {"weights": self.weights, "moments": self.moments}
+        tensors = {f"{group}/{key}": value.cpu().contiguous() for group in groups for key, value in groups[group].items()}
+        header = {"format": FORMAT_VERSION, "card": self.card.to_metadata(), "state": self.state}
+        with whole_file(path) as scratch:
+            save_file(tensors, scratch, {"waytrace": json.dumps(header)})
+
+    @classmethod
+    def load(cls, path: Path) -> Checkpoint:
+        groups: dict[str, dict[str, torch.Tensor]] = {"weights": {}, "moments": {}}
+        try:
+            with safe_open(path, "pt") as file:
+                header = json.loads(file.metadata()["waytrace"])
+                if header["format"] > FORMAT_VERSION:
+                    raise ModelError(f"{path} was made by a newer Waytrace. Update Waytrace.")
+                for key in file.keys():  # noqa: SIM118 (not a dict)
+                    group, name = key.split("/", 1)
+                    groups[group][name] = file.get_tensor(key)
+        except (OSError, SafetensorError, KeyError, TypeError, ValueError) as error:
+            raise ModelError(
+                f"{path} is not a Waytrace checkpoint ({error}). Give the .safetensors file that `waytrace train` wrote."
+            ) from error
+        return cls(Card.from_metadata(header["card"], path.name), groups["weights"], groups["moments"], header["state"])

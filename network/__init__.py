@@ -1,0 +1,5 @@
+"""Roads as lines and graphs."""
+
+from .road import Road
+
+__all__ = ["Road"]

@@ -1,0 +1,60 @@
+"""Roads that are mapped already, for trackers to join and not to double."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+from shapely.geometry import LineString
+
+from ..imagery import Grid, Window
+from .lines import coordinates
+
+PIECE_PX = 4.0
+
+
+class KnownRoads:
+    """Polylines in the pixel coordinates of one grid."""
+
+    def __init__(self, lines: Iterable[np.ndarray] = ()) -> None:
+        self.lines = [line for line in lines if len(line) > 1]
+
+    @classmethod
+    def on_grid(cls, lines: Iterable[LineString], grid: Grid) -> KnownRoads:
+        """From lines in the grid's CRS. Those that are nowhere near the image are dropped."""
+        pixels = (grid.to_pixel(coordinates(line)) for line in lines if not line.is_empty)
+        return cls(line for line in pixels if not Window.around(line, 50).clipped(grid.window).empty)
+
+    def __bool__(self) -> bool:
+        return bool(self.lines)
+
+    def nearest(self, colrow: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For points of shape (..., 2): the distance to the nearest road, the point on it, and its unit direction.
+
+        With no roads the distance is infinite.
+        """
+        points = np.asarray(colrow, float)
+        if not self.lines:
+            return np.full(points.shape[:-1], np.inf), points, np.zeros_like(points)
+        starts, moves, tree = self._pieces
+        close = tree.query(points, k=list(range(1, min(4, tree.n) + 1)))[1]
+        start, move, offset = starts[close], moves[close], points[..., None, :] - starts[close]
+        squared = np.maximum((move**2).sum(axis=-1, keepdims=True), 1e-18)
+        feet = start + move * ((offset * move).sum(axis=-1, keepdims=True) / squared).clip(0, 1)
+        gaps = np.linalg.norm(feet - points[..., None, :], axis=-1)
+        best = gaps.argmin(axis=-1)[..., None, None]
+        foot, direction = (np.take_along_axis(array, best, axis=-2)[..., 0, :] for array in (feet, move / squared**0.5))
+        return gaps.min(axis=-1), foot, direction
+
+    @cached_property
+    def _pieces(self) -> tuple[np.ndarray, np.ndarray, cKDTree]:
+        """The lines cut into short straight pieces: their starts, their vectors, and a tree of their middles."""
+        starts = np.concatenate([line[:-1] for line in self.lines])
+        moves = np.concatenate([line[1:] for line in self.lines]) - starts
+        counts = np.ceil(np.hypot(*moves.T) / PIECE_PX).astype(int).clip(1)
+        rank = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        moves = np.repeat(moves / counts[:, None], counts, axis=0)
+        starts = np.repeat(starts, counts, axis=0) + moves * rank[:, None]
+        return starts, moves, cKDTree(starts + moves / 2, balanced_tree=False)

@@ -1,0 +1,52 @@
+"""Polylines as (n, 2) arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from shapely.geometry import LineString
+
+
+def coordinates(line: LineString) -> np.ndarray:
+    return np.asarray(line.coords, float).reshape(len(line.coords), -1)[:, :2]
+
+
+def distances(points: np.ndarray) -> np.ndarray:
+    """The length of the line up to each vertex."""
+    return np.concatenate([[0], np.cumsum(np.hypot(*(points[1:] - points[:-1]).T))])
+
+
+def length(points: np.ndarray) -> float:
+    return float(np.hypot(*(points[1:] - points[:-1]).T).sum())
+
+
+def resample(points: np.ndarray, step: float) -> np.ndarray:
+    """Evenly spaced points about `step` apart, with the same two ends."""
+    along = distances(points)
+    at = np.linspace(0, along[-1], max(2, round(along[-1] / step) + 1))
+    return np.stack([np.interp(at, along, points[:, 0]), np.interp(at, along, points[:, 1])], axis=1)
+
+
+def smooth(points: np.ndarray, sigma: float) -> np.ndarray:
+    """Smooth evenly spaced points by a Gaussian of `sigma` points. The ends stay, and bends hardly shrink."""
+    pad = min(round(4 * sigma), len(points) - 1)
+    if len(points) < 3 or pad < 1:
+        return points
+    padded = np.concatenate([2 * points[0] - points[pad:0:-1], points, 2 * points[-1] - points[-2 : -pad - 2 : -1]])
+    once = gaussian_filter1d(padded, sigma, axis=0, mode="nearest")
+    # Adding back the smoothed residual undoes the pull towards the inside of a bend.
+    result = (once + gaussian_filter1d(padded - once, sigma, axis=0, mode="nearest"))[pad:-pad]
+    result[[0, -1]] = points[[0, -1]]
+    return result
+
+
+def simplify(points: np.ndarray, tolerance: float) -> np.ndarray:
+    """Douglas-Peucker. A loop stays a loop."""
+    is_loop = len(points) > 3 and bool((points[0] == points[-1]).all())
+    return points if len(points) < 3 else coordinates(LineString(points).simplify(tolerance, preserve_topology=is_loop))
+
+
+def normals(points: np.ndarray) -> np.ndarray:
+    """The unit vector across the line at each vertex."""
+    tangents = np.gradient(points, axis=0)
+    return tangents[:, ::-1] * (-1, 1) / np.maximum(np.hypot(*tangents.T), 1e-9)[:, None]

@@ -1,0 +1,19 @@
+"""`Road`: what every tracker and extractor returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from shapely.geometry import LineString
+
+
+@dataclass(frozen=True)
+class Road:
+    """A centreline in its image's CRS."""
+
+    line: LineString
+    width_m: float  # in pixels for an image with no georeference
+    confidence: float  # 0 to 1
+    method: str
+    vertex_confidence: tuple[float, ...] = ()  # one for each vertex, or empty if it is the same throughout
+    sources: str = ""  # for fused roads, the inputs that support this one, such as "sar+optical"

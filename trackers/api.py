@@ -1,0 +1,99 @@
+"""The way in to every tracker: check the request, and choose who answers it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+from shapely.geometry import LineString
+
+from ..errors import InputError, SeedError, WaytraceWarning
+from ..imagery import Image
+from ..network import Road
+from .request import XY, Request, Step
+
+METHODS = ("auto", "multi-circle", "atp-road")
+
+
+def trace(
+    image: Image,
+    clicks: Sequence[XY],
+    method: str = "auto",
+    known: Sequence[LineString] = (),
+    *,
+    branches: bool = True,
+    reach_m: float | None = None,
+    width_m: float | None = None,
+    eagerness: float = 0.5,
+    rejected: Sequence[LineString] = (),
+    pois: ArrayLike | None = None,
+    model: str | Path | None = None,
+) -> list[Road]:
+    """The roads from one click, between two, or from an A/B/C window. All coordinates are in the image's CRS.
+
+    No road found is an empty list; an unusable seed raises `SeedError`.
+    """
+    points = None if pois is None else np.asarray(pois, float).reshape(-1, 2)
+    request = Request(
+        clicks, known, branches, reach_m, width_m=width_m, pois=points, eagerness=eagerness, rejected=rejected, model=model
+    )
+    last = Step()
+    for last in trace_steps(image, request, method):  # noqa: B007 (the last step is the result)
+        pass
+    for message in last.warnings:
+        warnings.warn(message, WaytraceWarning, stacklevel=2)
+    return list(last.roads)
+
+
+def trace_steps(image: Image, request: Request, method: str = "auto") -> Iterator[Step]:
+    """The trace as it grows. Two clicks ask for the road between them, whatever the method."""
+    if method not in METHODS:
+        raise InputError(f"Unknown method {method!r}. Choose from {', '.join(METHODS)}.")
+    request = checked(image, request)
+    # Imported here, so that a missing package disables only the trackers that need it.
+    name = "auto" if len(request.clicks) == 2 else method.replace("-", "_")
+    yield from import_module(f"{__package__}.{name}").track(image, request)
+
+
+def checked(image: Image, request: Request) -> Request:
+    """The request with plain clicks and single lines, or an error that says what is wrong with it."""
+    try:
+        clicks = np.array(request.clicks, float)
+    except (TypeError, ValueError):
+        clicks = np.empty(0)
+    if clicks.ndim != 2 or clicks.shape[1] != 2 or not 1 <= len(clicks) <= 3 or not np.isfinite(clicks).all():
+        raise SeedError("A seed is one, two or three (x, y) points. Give them as a list, such as [(x, y)].")
+    if not 0 <= request.eagerness <= 1:
+        raise InputError(f"An eagerness of {request.eagerness} is out of range. Give one from 0 to 1.")
+    if any(size is not None and not 0 < size < np.inf for size in (request.reach_m, request.width_m)):
+        raise InputError("The reach and the road width must be above zero. Give a length in metres, or none.")
+    grid = image.grid
+    # A road at the very edge is clicked a little outside as often as not.
+    slack = max(3.0, 3.0 / grid.resolution_m())
+    colrow = grid.to_pixel(clicks)
+    inside = colrow.clip(0.01, (grid.width - 0.01, grid.height - 0.01))
+    if np.abs(inside - colrow).max() > slack:
+        raise SeedError(f"The click is outside {image.name}. Click on the image, and check that the CRS is its own.")
+    if image.source.value_range is None:  # a web layer is fetched later, at the resolution that suits the road
+        around = np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)]) * 3
+        if any(np.isnan(image.values.sample(point + around)[0]).all() for point in inside):
+            raise SeedError(f"{image.name} has no data where you clicked. Click on a road inside the imagery.")
+    clicks = np.where((inside == colrow).all(axis=1, keepdims=True), clicks, grid.to_map(inside))
+    return replace(
+        request,
+        clicks=[(float(x), float(y)) for x, y in clicks],
+        known=_single_lines(request.known),
+        rejected=_single_lines(request.rejected),
+    )
+
+
+def _single_lines(lines: Sequence[LineString] | None) -> list[LineString]:
+    parts = [part for line in lines or () for part in getattr(line, "geoms", [line])]
+    if not all(isinstance(part, LineString) for part in parts):
+        raise InputError("Known and rejected roads must be shapely LineStrings. Convert them first.")
+    return parts
