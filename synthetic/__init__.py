@@ -1,0 +1,5 @@
+"""Synthetic scenes with exact truth, for the demo and the tests."""
+
+from .scene import Scene, generate
+
+__all__ = ["Scene", "generate"]
