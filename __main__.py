@@ -6,10 +6,10 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from .cli import train
+from .cli import export, train
 from .errors import WaytraceError
 
-COMMANDS = {"train": train}
+COMMANDS = {"train": train, "export": export}
 EXTRAS = {"train": "train", "export": "train"}
 
 

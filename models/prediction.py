@@ -1,0 +1,66 @@
+"""A model's road probability for one image, as a raster that is computed where it is read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..imagery import Image, Window
+from ..imagery.source import Source
+from ..imagery.tiles import Cache
+from ..jobs import SILENT, Feedback
+from .inputs import read_channels
+from .runtime import Model
+from .tiling import Tiling
+
+CACHE_BYTES = 96 * 2**20  # three rows of tiles across a band of `segment.BAND_PX`
+
+
+class Prediction(Source):
+    """`image`, and `sar` if any, are on the grid that the model is to see. No value depends on the window read."""
+
+    band_names = ("road",)
+    value_range = (0.0, 1.0)
+
+    def __init__(self, model: Model, image: Image, sar: Image | None = None, bands: Sequence[int] = ()) -> None:
+        self.model, self.image, self.sar, self.bands = model, image, sar, bands
+        self.name, self.grid = image.name, image.grid
+        card = model.card
+        self.tiling = Tiling.of(self.grid.window, card.tile_px, card.overlap_percent, model.has_fixed_size)
+        self.feedback: Feedback = SILENT
+        self._cache = Cache(CACHE_BYTES)
+
+    def channels(self, tile: Window) -> np.ndarray:
+        """The model's input for a tile, mirrored past the image's edge."""
+        inside = tile.clipped(self.grid.window)
+        channels = read_channels(self.model.card, self.image, self.sar, inside, self.bands)
+        rows, cols = inside.within(tile)
+        padding = [(0, 0), (rows.start, tile.height - rows.stop), (cols.start, tile.width - cols.stop)]
+        return channels if inside == tile else np.pad(channels, padding, mode="symmetric")
+
+    def pending(self, window: Window) -> list[Window]:
+        """The tiles that reading the window would run the model on."""
+        return [tile for tile in self.tiling.touching(window) if tile not in self._cache]
+
+    def tile(self, tile: Window, channels: np.ndarray | None = None) -> np.ndarray:
+        """One tile's probability, NaN for nodata. Pass its `channels` if they are read already."""
+
+        def predict() -> np.ndarray:
+            self.feedback.check()
+            given = self.channels(tile) if channels is None else channels
+            missing = np.isnan(given).any(axis=0)
+            probability = np.nan if missing.all() else self.model.predict(given)[0]
+            return np.where(missing, np.nan, probability).astype(np.float32, copy=False)
+
+        return self._cache.get(tile, predict)
+
+    def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
+        total, weight = np.zeros((2, window.height, window.width), np.float32)
+        for tile in self.tiling.touching(window):
+            part = window.clipped(tile)
+            weights = self.tiling.weights(tile)[part.within(tile)]
+            total[part.within(window)] += self.tile(tile)[part.within(tile)] * weights
+            weight[part.within(window)] += weights
+        blended, step = np.clip(total / weight, 0, 1)[None], window.width // shape[1]
+        return blended if step == 1 else blended.reshape(1, shape[0], step, shape[1], step).mean(axis=(2, 4))

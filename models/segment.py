@@ -1,0 +1,134 @@
+"""Road probability for a whole raster."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import ImageError, ModelError
+from ..imagery import Grid, Image, Window
+from ..imagery.files import create_raster
+from ..jobs import SILENT, Feedback
+from .inputs import check_inputs
+from .prediction import Prediction
+from .runtime import load_model
+from .shipped import shipped_for
+
+BLOCK_PX = 512
+BAND_PX = 8192  # blocks go down bands this wide, so that the tiles that two rows share are still cached
+DOUBTFUL_COARSER = 2.2  # the image's pixel over the model's
+MAX_COARSER = 4.2
+MAX_FINER = 50.0
+MAX_PIXELS = 100_000**2
+LEVELS = 4096  # probabilities are rounded to so many, which halves the file and the time to write it
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    """One model on one image. Calling it with a window of `grid` gives that window's probability.
+
+    `model` is an ONNX file, a shipped model's name, or None for the shipped one that suits the image.
+    `bands`, counted from 1, are the image's bands in the model's order. `resolution_m` overrules the model's.
+    """
+
+    image: Image
+    sar: Image | None = None
+    model: str | Path | None = None
+    bands: Sequence[int] = ()
+    resolution_m: float | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Segmentation, (self.image, self.sar, self.model, self.bands, self.resolution_m)
+
+    @property
+    def grid(self) -> Grid:
+        """The grid that the model sees."""
+        return self.prediction.grid
+
+    def __call__(self, window: Window) -> np.ndarray:
+        return self.prediction.read(window)[0]
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        model = load_model(self.model or shipped_for(self.image))
+        image, sar = self.image, self.sar
+        if sar is not None and not self.model:
+            raise ModelError("The shipped models take one image. Leave the SAR raster out, or choose a UU-Net model.")
+        check_inputs(model.card, image, sar, self.bands)
+        if sar is not None and (bool(sar.grid.crs) != bool(image.grid.crs) or image.grid.overlap(sar.grid).empty):
+            raise ImageError(f"{sar.name} and {image.name} do not overlap. Check that both have the right CRS.")
+        image = image.resampled(self._resolution_m(model.card.resolution_m))
+        if max(grid.width * grid.height for grid in (image.grid, self.image.grid)) > MAX_PIXELS:
+            raise ImageError(f"{image.name} is over 100,000 x 100,000 px. Clip it, or cut it into a folder of scenes.")
+        return Prediction(model, image, sar and sar.aligned(image.grid), self.bands)
+
+    def start(self, feedback: Feedback) -> Prediction:
+        """Check the inputs, say what will run, and warn of what may go badly."""
+        prediction = self.prediction
+        prediction.feedback, model, image = feedback, prediction.model, self.image
+        feedback.info(f"{model.name} at {prediction.grid.resolution_m():.2f} a pixel. {model.device}")
+        if not image.grid.has_scale:
+            feedback.warn(f"{image.name} has no georeference, so its scale is unknown. Roads should be about 7 px wide.")
+        elif prediction.grid.resolution_m() * DOUBTFUL_COARSER < image.grid.resolution_m():
+            feedback.warn(f"{image.name} is much coarser than {model.name} was trained on. Expect missing roads.")
+        if image.sensor != model.card.sensor:
+            feedback.warn(f"{image.name} looks like {image.sensor} imagery, but {model.name} is for {model.card.sensor}.")
+        return prediction
+
+    def _resolution_m(self, trained_m: float | None) -> float | None:
+        own_m = self.image.grid.resolution_m()
+        wanted_m = self.resolution_m or (trained_m if self.image.grid.has_scale else None)
+        if not (self.model or self.resolution_m) and self.image.sensor == "sar":
+            return max(own_m, 1.5) if self.image.grid.has_scale else None  # it has seen metre-class scenes too
+        if wanted_m and not 1 / MAX_FINER <= own_m / wanted_m <= MAX_COARSER:
+            raise ModelError(
+                f"{self.image.name} has pixels of {own_m:.3g} m, far from the {wanted_m:.3g} m that the model works at. "
+                "Check its CRS, or use a model trained at that resolution."
+            )
+        return wanted_m
+
+
+def segment(job: Segmentation, path: str | Path, feedback: Feedback = SILENT) -> None:
+    """Write the probability as a GeoTIFF on the image's own grid. Reading, inference and writing overlap."""
+    prediction, grid = job.start(feedback), job.image.grid
+    resampled = Image(prediction, "optical").aligned(grid)
+    blocks = list(_blocks(grid.window))
+
+    def read(block: Window) -> dict[Window, np.ndarray]:
+        corners = prediction.grid.to_pixel(grid.to_map([block.origin, block.origin + block[2:]]))
+        return {tile: prediction.channels(tile) for tile in prediction.pending(Window.around(corners, -0.5))}
+
+    def write(block: Window) -> None:
+        if prediction.grid == grid:
+            probability = job(block)
+        else:
+            probability = resampled.values.read(block)[0]
+            probability[np.isnan(job.image.values.read(block)[0])] = np.nan
+        writer.write(block, np.rint(probability * LEVELS) / LEVELS)
+        writer.flush()
+
+    with create_raster(path, grid, np.float32, nodata=np.nan) as writer, ThreadPoolExecutor(2) as pool:
+        reading = pool.submit(read, blocks[0])
+        writing: Future[None] = pool.submit(feedback.check)
+        for index, block in enumerate(blocks):
+            inputs = reading.result()
+            if index + 1 < len(blocks):
+                reading = pool.submit(read, blocks[index + 1])
+            for tile, channels in inputs.items():
+                prediction.tile(tile, channels)
+            writing.result()
+            writing = pool.submit(write, block)
+            feedback.progress((index + 1) / len(blocks))
+        writing.result()
+
+
+def _blocks(whole: Window) -> Iterator[Window]:
+    for col in range(0, whole.width, BAND_PX):
+        for block in Window(col, 0, BAND_PX, whole.height).clipped(whole).tiles(BLOCK_PX):
+            yield block.clipped(whole)

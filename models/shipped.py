@@ -1,0 +1,22 @@
+"""The models that come with Waytrace."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..imagery import Image
+
+WEIGHTS = Path(__file__).parent / "weights"
+SHIPPED = ("optical", "satellite", "sar")
+COARSE_M = 4.0  # beyond this an ordinary road is under two pixels wide, and the 1 m model sees none
+
+
+def model_path(name: str | Path) -> Path:
+    """A shipped model by its name, or else the path as given."""
+    return WEIGHTS / f"{name}.onnx" if name in SHIPPED else Path(name)
+
+
+def shipped_for(image: Image) -> str:
+    if image.sensor == "sar":
+        return "sar"
+    return "satellite" if image.grid.resolution_m() > COARSE_M else "optical"

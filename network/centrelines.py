@@ -1,0 +1,112 @@
+"""From a probability raster or a mask to a routable network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from ..errors import ImageError, InputError
+from ..imagery import Grid, Image, Window
+from ..jobs import SILENT, Feedback
+from .drawing import as_road, draw_edge
+from .graph import Graph
+from .repair import bridge_gaps, clean_junctions, prune_spurs, reach_border, trim_tails
+from .road import Road
+from .skeleton import chains, crest
+
+TILE_PX = 1024
+HALO_PX = 64  # thinning looks about half a width far, so tiles agree on roads up to 100 px wide
+FAINT_SHARE = 0.25  # a stretch down to this share of the threshold is kept where it links surer ones
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A length left as None is drawn from the roads' own median width."""
+
+    threshold: float = 0.5
+    spur_m: float | None = None  # shorter dead ends are pruned: 1.2 widths
+    gap_m: float | None = None  # shorter gaps are bridged: 5 widths
+    island_m: float | None = None  # shorter pieces that touch nothing are dropped: 8 widths
+
+    def __post_init__(self) -> None:
+        if not 0 < self.threshold < 1:
+            raise InputError(f"A threshold of {self.threshold} is no probability. Give one between 0 and 1.")
+
+
+def centrelines(
+    image: Image, settings: Settings = Settings(), feedback: Feedback = SILENT, method: str = "centrelines"  # noqa: B008
+) -> list[Road]:
+    """One road for each stretch between junctions, which share their vertex."""
+    if image.band_count != 1:
+        raise ImageError(
+            f"{image.name} has {image.band_count} bands, so it is no probability or mask. "
+            'For imagery, run "Extract roads".'
+        )
+    top = _top_value(image, feedback.part(0, 0.05))
+    image = image.resampled()
+    cores = list(image.grid.window.tiles(TILE_PX))
+    pieces = []
+    for index, core in enumerate(cores):
+        pieces += tile_chains(image, core, settings.threshold, top)
+        feedback.progress(0.05 + 0.85 * (index + 1) / len(cores))
+    return join_chains(pieces, image.grid, settings, feedback.part(0.9, 1), method)
+
+
+def _top_value(image: Image, feedback: Feedback) -> float:
+    """The value that stands for certainty: 1 for a probability, else the greatest, such as a mask's 255."""
+    if image.source.value_range is not None:
+        return image.source.value_range[1]
+    top = 1.0
+    cores = list(image.grid.window.tiles(TILE_PX))
+    for index, core in enumerate(cores):
+        top = float(np.fmax.reduce(image.values.read(core.clipped(image.grid.window)), None, initial=top))
+        feedback.progress((index + 1) / len(cores))
+    return top
+
+
+def tile_chains(image: Image, core: Window, threshold: float, top: float = 1.0) -> list[np.ndarray]:
+    """One tile's part of the skeleton. `top` is the value that stands for certainty."""
+    window = core.grown(HALO_PX).clipped(image.grid.window)
+    probability = np.fmax(image.values.read(window)[0], 0) / np.float32(top)
+    return chains(crest(cv2.GaussianBlur(probability, (3, 3), 0.6), FAINT_SHARE * threshold), probability, window, core)
+
+
+def join_chains(
+    pieces: Iterable[np.ndarray], grid: Grid, settings: Settings, feedback: Feedback = SILENT, method: str = "centrelines"
+) -> list[Road]:
+    """The network from the chains of all tiles."""
+    graph = Graph(pieces)
+    graph.merge_chains()
+    if not graph.edges:
+        return []
+    resolution_m = grid.resolution_m()
+    width_px = max(3.0, float(np.median(np.concatenate([points[:, 3] for points in graph.edges.values()]))))
+
+    def pixels(length_m: float | None, widths: float) -> float:
+        return widths * width_px if length_m is None else length_m / resolution_m
+
+    prune_spurs(graph, pixels(settings.spur_m, 1.2) / 2)
+    trim_tails(graph, FAINT_SHARE * settings.threshold * 1.5)
+    feedback.progress(0.2)
+    bridge_gaps(graph, pixels(settings.gap_m, 5))
+    trim_tails(graph, settings.threshold)
+    reach_border(graph, grid.window)
+    prune_spurs(graph, pixels(settings.spur_m, 1.2))
+    feedback.progress(0.4)
+    inner = grid.window.grown(-1)
+    for piece in list(graph.components()):
+        length = sum(graph.lengths[edge] for edge in piece)
+        confidence = sum(graph.lengths[edge] * graph.confidence(edge) for edge in piece) / length
+        leaves = any(not inner.contains(node) for edge in piece for node in graph.ends[edge])
+        if length < pixels(settings.island_m, 8) / (3 if leaves else 1) or confidence < settings.threshold:
+            for edge in piece:
+                graph.remove(edge)
+    clean_junctions(graph)
+    roads = []
+    for index, points in enumerate(graph.edges.values()):
+        roads.append(as_road([draw_edge(points)], grid, resolution_m, method))
+        feedback.progress(0.6 + 0.4 * (index + 1) / len(graph.edges))
+    return roads

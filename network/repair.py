@@ -1,0 +1,143 @@
+"""Mend what thinning leaves: spurs, faint tails, gaps and crooked junctions."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..imagery import Window
+from .graph import CONFIDENCE, WIDTH, XY, Graph, Node, heading, node_at, straight
+
+BRIDGE_CONE = np.cos(np.radians(25))
+
+
+def prune_spurs(graph: Graph, min_px: float, keep: Collection[Node] = ()) -> None:
+    """Remove dead ends that hardly leave their road's own width, and rings too small to be roads."""
+    for _ in range(2):  # a forked spur is a spur once its prongs are gone
+        for edge in sorted(graph.edges, key=graph.lengths.__getitem__):
+            first, last = graph.ends[edge]
+            if first in keep or last in keep:
+                continue
+            low, high = sorted(map(graph.degree, (first, last)))
+            half_width = max(graph.edges[edge][0, WIDTH], graph.edges[edge][-1, WIDTH]) / 2
+            limit = 4 * (min_px + half_width) / 2 if first == last else min_px + half_width
+            if (first == last or (low == 1 and high > 2)) and graph.lengths[edge] < limit:
+                graph.remove(edge)
+        graph.merge_chains(keep)
+
+
+def trim_tails(graph: Graph, threshold: float) -> None:
+    """Cut each dead end back to where its confidence is, on balance, above the threshold."""
+    queue = graph.loose_ends()
+    for node in queue:
+        if graph.degree(node) == 1:
+            edge = graph.at[node][0]
+            points, inner = graph.leaving(edge, node), graph.other(edge, node)
+            cut = int(np.r_[0, np.cumsum(threshold - points[:, CONFIDENCE])].argmax())
+            if cut:
+                graph.remove(edge)
+                if cut < len(points) - 1:
+                    graph.add(points[cut:])
+                else:
+                    queue.append(inner)
+    graph.merge_chains()
+
+
+def attach(graph: Graph, links: Sequence[np.ndarray]) -> None:
+    """Add edges whose ends are points of the graph, making nodes of those that lie inside an edge."""
+    table, edges, indices = graph.points()
+    if len(links) and len(table):
+        gaps, hits = cKDTree(table[:, XY], balanced_tree=False).query([link[end, XY] for link in links for end in (0, -1)])
+        cuts = defaultdict(list)
+        for hit in hits[gaps == 0]:
+            cuts[int(edges[hit])].append(int(indices[hit]))
+        for edge, places in cuts.items():
+            graph.split(edge, places)
+    for link in links:
+        graph.add(link)
+
+
+def bridge_gaps(graph: Graph, gap_px: float) -> None:
+    """Carry each loose end straight on to a road that it points at, if one is within the gap."""
+    ends = graph.loose_ends()
+    if not ends or gap_px <= 0:
+        return
+    table, edges, _ = graph.points()
+    tree = cKDTree(table[:, XY], balanced_tree=False)
+    is_loose = np.zeros(len(table), bool)
+    is_loose[tree.query(ends)[1]] = True
+    offers = []
+    for node, found in zip(ends, tree.query_ball_point(ends, gap_px, return_sorted=True)):
+        edge = graph.at[node][0]
+        points, near = graph.leaving(edge, node), np.array(found)
+        moves = table[near, XY] - node
+        gaps = np.hypot(*moves.T).clip(1e-9)
+        ahead = moves @ -heading(points, 2) / gaps
+        # Two ends that face each other are surer than an end that points at a road's side.
+        allowed = (ahead > np.where(is_loose[near], 0.75, BRIDGE_CONE)) & (edges[near] != edge)
+        allowed &= gaps < np.where(is_loose[near], 1, 0.7) * min(gap_px, 1.5 * graph.lengths[edge])
+        if allowed.any():
+            costs = np.where(allowed, gaps * (3 - 2 * ahead) * np.where(is_loose[near], 0.5, 1), np.inf)
+            offers.append((costs.min(), node, points[0], table[near[costs.argmin()]]))
+    links, used = [], set()
+    for _, node, start, end in sorted(offers, key=lambda offer: offer[:2]):
+        if node not in used:
+            used |= {node, node_at(end)}
+            links.append(straight(start, end))
+            links[-1][1:-1, CONFIDENCE] *= 0.5
+    attach(graph, links)
+    graph.merge_chains()
+
+
+def reach_border(graph: Graph, image: Window) -> None:
+    """Thinning stops half a width short of the image's edge: carry such ends on to it."""
+    for node in graph.loose_ends():
+        edge = graph.at[node][0]
+        points = graph.leaving(edge, node)
+        width = float(points[:12, WIDTH].max())
+        if image.grown(-round(width) - 2).contains(node) or len(points) < 8:
+            continue
+        points = points[min(round(width / 2), len(points) // 3) :]  # the tip curls into a corner
+        onward = -heading(points)
+        room = (np.where(onward > 0, image.origin + image[2:], image.origin) - points[0, XY]) / (onward + 1e-12)
+        if 0 < (distance := np.abs(room).min()) < 3 * width + 4:
+            tip = np.r_[points[0, XY] + distance * onward, points[0, 2:]]
+            graph.remove(edge)
+            graph.add(np.concatenate([straight(tip, points[0])[:-1], points]))
+
+
+def clean_junctions(graph: Graph, keep: Collection[Node] = ()) -> None:
+    """Thinning splits a crossroads in two and dents a T. Give each one node, where its roads' lines cross."""
+    for edge in sorted(graph.edges, key=graph.lengths.__getitem__):
+        nodes = graph.ends.get(edge)
+        if nodes and nodes[0] != nodes[1] and all(graph.degree(n) > 2 and n not in keep for n in nodes):
+            if graph.lengths[edge] < 0.8 * min(graph.edges[edge][[0, -1], WIDTH]):
+                points = graph.remove(edge)
+                for node in nodes:
+                    _move(graph, node, points[len(points) // 2], 1)
+    graph.merge_chains(keep)
+    for node in [node for node, edges in graph.at.items() if len(edges) > 2 and node not in keep]:
+        arms = [graph.leaving(edge, node) for edge in graph.at[node]]
+        skip = round(0.7 * arms[0][0, WIDTH])
+        normal, target = 0.05 * np.eye(2), 0.05 * np.array(node)
+        for arm in arms:
+            if len(arm) > skip + 5:
+                along = heading(arm, skip)
+                across = np.eye(2) - np.outer(along, along)
+                normal, target = normal + across, target + across @ arm[skip, XY]
+        crossing = np.linalg.solve(normal, target)
+        if np.hypot(*(crossing - node)) < 0.7 * skip:
+            _move(graph, node, np.r_[crossing, arms[0][0, 2:]], skip)
+
+
+def _move(graph: Graph, node: Node, point: np.ndarray, skip: int) -> None:
+    """Lead the edges at a node straight to a new point, from `skip` points along each."""
+    while node != node_at(point) and graph.degree(node):
+        edge = graph.at[node][0]
+        points = graph.leaving(edge, node)
+        rest = points[max(1, min(skip, len(points) // 2)) :]
+        graph.remove(edge)
+        graph.add(np.concatenate([straight(point, rest[0])[:-1], rest]))
