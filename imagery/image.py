@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
@@ -33,7 +32,7 @@ class Image:
     tone       (3 or 1, h, w)  red, green and blue, or one band for panchromatic and SAR, about 0 to 1
     grey       (h, w)          the mean of `tone`
 
-    Making one reads no pixels. It is safe on any thread.
+    Making one reads no pixels. It is safe on any thread, and one of a file can be sent to another process.
     """
 
     def __init__(self, source: Source, sensor: str | None = None, bands: Sequence[int] | None = None) -> None:
@@ -58,6 +57,17 @@ class Image:
         self.stretched = Tiles(lambda window: self._on_grid(self._read_stretched, window))
         self.tone = Tiles(lambda window: self._on_grid(self._read_tone, window))
         self.grey = Tiles(lambda window: self.tone.tile(window).mean(axis=0))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy in another process keeps the grid, and the sensor and stretch if they are known, but no pixels."""
+        scene = {key: self._scene[key] for key in ("sensor", "stretch") if key in self._scene}
+        kept = ("source", "name", "band_count", "grid", "_sensor", "_bands")
+        return {**{name: getattr(self, name) for name in kept}, "_scene": scene}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._lock = threading.RLock()
+        self._set_grid(self.grid)
 
     def check_bands(self, bands: Sequence[int]) -> None:
         """Refuse band numbers, counted from 1, that the image lacks."""
@@ -92,7 +102,8 @@ class Image:
             return self
 
         def make() -> Image:
-            twin = copy.copy(self)
+            twin = object.__new__(type(self))
+            twin.__dict__.update(self.__dict__)
             twin._set_grid(grid)
             return twin
 
