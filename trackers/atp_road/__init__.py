@@ -1,0 +1,1 @@
+"""ATP-ROAD: a window slides along dark roads in SAR, by their angular texture and points of interest."""
