@@ -1,0 +1,1 @@
+"""Finding and installing the packages that QGIS lacks. It needs only the standard library."""

@@ -1,0 +1,34 @@
+"""The fields and the style of a road layer."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qgis.core import QgsLineSymbol, QgsSingleSymbolRenderer, QgsVectorLayer
+
+if TYPE_CHECKING:
+    from ..network import Road
+
+ROAD_FIELDS: dict[str, type] = {"width": float, "confidence": float, "method": str, "image": str}
+
+
+def road_attributes(road: Road, image: str) -> dict[str, float | str]:
+    """The value of each of `ROAD_FIELDS`, and of "sources" for a layer of fused roads."""
+    return {
+        "width": round(float(road.width_m), 2),
+        "confidence": round(float(road.confidence), 3),
+        "method": road.method,
+        "image": image,
+        "sources": road.sources,
+    }
+
+
+def style_roads(layer: QgsVectorLayer) -> None:
+    """Yellow on a dark casing, which shows on any imagery."""
+    symbol = QgsLineSymbol.createSimple({"color": "#202020", "width": "1.0", "capstyle": "round"})
+    core = QgsLineSymbol.createSimple({"color": "#ffd400", "width": "0.55", "capstyle": "round"})
+    symbol.appendSymbolLayer(core.symbolLayer(0).clone())
+    renderer = QgsSingleSymbolRenderer(symbol)
+    renderer.setUsingSymbolLevels(True)  # so that casings do not cut across junctions
+    symbol.symbolLayer(1).setRenderingPass(1)
+    layer.setRenderer(renderer)
