@@ -1,0 +1,70 @@
+"""Where a trace must end: the image's edge, nodata, the caller's limits, and roads that are mapped already."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from ...network.known import KnownRoads
+from ..request import Request
+from .surface import Surface
+from .templates import unit
+
+MERGING = np.cos(np.radians(35))  # a road that meets another at less than this angle merges with it
+
+
+class End(Enum):
+    """Why tracking stopped. Each value completes "It stopped ..."."""
+
+    LOST = "where the road ends or is hidden"
+    EDGE = "at the edge of the image"
+    NODATA = "where the image has no data"
+    LIMIT = "at the limit of its reach"
+    JOINED = "on a road that is mapped already"
+    LOOP = "on closing a loop"
+
+
+def touching_px(width_px: float) -> float:
+    """Two centrelines this close are on one road."""
+    return max(0.6 * width_px, 5.0)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The ground that one trace may cover, in the pixels of its surface."""
+
+    surface: Surface
+    request: Request
+    known: KnownRoads
+    click: np.ndarray
+    reach_px: float
+
+    def allows(self, colrow: np.ndarray) -> np.ndarray:
+        return self.surface.has_data(colrow) & self._in_reach(colrow)
+
+    def last_allowed(self, inside: np.ndarray, outside: np.ndarray) -> tuple[np.ndarray, End]:
+        """Where the way from one point to another leaves the allowed ground, and what stops it."""
+        points = np.linspace(inside, outside, 65)
+        first = int(self.allows(points).argmin())
+        if not self.surface.image.grid.window.contains(points[first]):
+            end = End.EDGE
+        else:
+            end = End.NODATA if self._in_reach(points)[first] else End.LIMIT
+        return points[max(first - 1, 0)], end
+
+    def meetings(self, colrow: np.ndarray, headings: np.ndarray, width_px: float) -> tuple[np.ndarray, np.ndarray]:
+        """Which poses touch a known road, and which of those run along it."""
+        gaps, _, directions = self.known.nearest(colrow)
+        touches = gaps < touching_px(width_px)
+        if self.request.heading is not None:  # the trace starts from the loose end of a known road
+            touches &= np.hypot(*(colrow - self.click).T) > 2 * touching_px(width_px)
+        return touches, touches & (np.abs((directions * unit(headings)).sum(axis=1)) > MERGING)
+
+    def _in_reach(self, colrow: np.ndarray) -> np.ndarray:
+        inside = np.hypot(*(colrow - self.click).T) <= self.reach_px
+        if self.request.bounds is not None:
+            xy = self.surface.image.grid.to_map(colrow)
+            inside &= ((xy >= self.request.bounds[:2]) & (xy <= self.request.bounds[2:])).all(axis=1)
+        return inside

@@ -1,0 +1,120 @@
+"""How well a matching circle continues the road: geometric, texture and grey-level measures in one score.
+
+The paper scales each measure between the worst and the best of seven circles, so one of them always wins, even off
+the road. Here the measures are absolute, and their weighted sum is the log-odds that a circle is on the road.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .surface import CHROMA, COLOUR, GREY, SMOOTH
+from .templates import CIRCLE, LEFT, RIGHT, Memory, in_circle
+
+GREY_LEVEL = 1 / 16  # the paper's g
+NOISE = 0.015  # tone differences under this are a sensor's or a JPEG's
+
+# A logistic regression on the training scenes: see docs/multi-circle.md.
+WEIGHTS = {
+    "constant": 0.0,
+    "geometric": 2.0,
+    "variance": -0.3,
+    "correlation": 1.0,
+    "lasting_correlation": 1.0,
+    "grey_mean": -0.2,
+    "grey_centre": 0.0,
+    "lasting_grey": -0.2,
+    "darker": 0.0,
+    "hue": -0.4,
+    "lasting_hue": -0.4,
+    "roughness": -0.5,
+    "verge_roughness": 0.5,
+    "kerb_steepness": 0.3,
+    "weaker_verge": 0.3,
+    "stronger_verge": 0.3,
+    "ridge": 1.0,
+    "lopsided": 0.0,
+}
+_WEIGHTS = np.array(list(WEIGHTS.values()), np.float32)
+
+
+def match(templates: np.ndarray, geometric: np.ndarray, memory: Memory) -> np.ndarray:
+    """The log-odds that each of n templates lies on the remembered road (the paper's combined measure C)."""
+    return _WEIGHTS @ measures(templates, geometric, memory)
+
+
+def measures(templates: np.ndarray, geometric: np.ndarray, memory: Memory) -> np.ndarray:
+    """One row for each of `WEIGHTS`, one column for each template."""
+    sections = templates.sum(axis=2) / templates.shape[2]
+    circles = in_circle(templates)
+    rows = {
+        "constant": np.ones_like(geometric),
+        "geometric": geometric,
+        **texture_measures(templates, sections, memory),
+        **grey_level_measures(circles, sections, memory),
+        **verge_measures(circles, sections, memory),
+    }
+    return np.array([rows[name] for name in WEIGHTS], np.float32)
+
+
+def texture_measures(templates: np.ndarray, sections: np.ndarray, memory: Memory) -> dict[str, np.ndarray]:
+    """Variance about the reference's grey (equation 3), correlation with it (5), and smoothness along the road."""
+    grey = templates[GREY]
+    rough = np.abs(grey[:, 1:] - grey[:, :-1]).sum(axis=1) / (grey.shape[1] - 1)
+    return {
+        "variance": _excess(in_circle((templates[SMOOTH] - _mean(memory.recent[SMOOTH, CIRCLE])) ** 2), GREY_LEVEL),
+        "correlation": correlation(sections[COLOUR], memory.recent[COLOUR]),
+        "lasting_correlation": correlation(sections[COLOUR], memory.lasting[COLOUR]),
+        "roughness": np.log1p(_mean(rough[CIRCLE]) / NOISE),
+        "verge_roughness": np.log1p((_mean(rough[LEFT]) + _mean(rough[RIGHT])) / (2 * NOISE)),
+        "kerb_steepness": np.log1p(_mean(np.abs(sections[GREY, 3:-2] - sections[GREY, 2:-3])) / NOISE),
+    }
+
+
+def grey_level_measures(circles: np.ndarray, sections: np.ndarray, memory: Memory) -> dict[str, np.ndarray]:
+    """The circle's mean and its centre against the last five (equations 9 and 10), and the same for colour."""
+    middle = sections.shape[1] // 2
+    recent, lasting = (circles - _mean(section.T[CIRCLE])[:, None] for section in (memory.recent, memory.lasting))
+    return {
+        "grey_mean": _excess(recent[SMOOTH] ** 2, GREY_LEVEL),
+        "grey_centre": _excess((sections[SMOOTH, middle] - memory.recent[SMOOTH, middle]) ** 2, GREY_LEVEL),
+        "lasting_grey": _excess(lasting[SMOOTH] ** 2, GREY_LEVEL),
+        "darker": _excess(np.minimum(lasting[SMOOTH], 0) ** 2, GREY_LEVEL),
+        "hue": _excess((recent[CHROMA] ** 2).sum(axis=0), 2 * NOISE),
+        "lasting_hue": _excess((lasting[CHROMA] ** 2).sum(axis=0), 2 * NOISE),
+    }
+
+
+def verge_measures(circles: np.ndarray, sections: np.ndarray, memory: Memory) -> dict[str, np.ndarray]:
+    """Whether the road stands out from both verges. Its own contrast sets the sign, so it may be bright or dark."""
+    lasting = memory.lasting[COLOUR].T
+    surface = _mean(lasting[CIRCLE])
+    unlike = _excess(((sections[COLOUR] - surface[:, None, None]) ** 2).sum(axis=0), GREY_LEVEL)
+    left, right = _mean(unlike[LEFT]), _mean(unlike[RIGHT])
+    contrast = surface - (_mean(lasting[LEFT]) + _mean(lasting[RIGHT])) / 2
+    relief = np.einsum(
+        "c,can->an", contrast / (contrast @ contrast + GREY_LEVEL**2), circles[COLOUR, None] - sections[COLOUR]
+    )
+    return {
+        "weaker_verge": np.minimum(left, right),
+        "stronger_verge": np.maximum(left, right),
+        "ridge": np.tanh(np.minimum(_mean(relief[LEFT]), _mean(relief[RIGHT]))),
+        "lopsided": np.abs(np.tanh(relief[CIRCLE.start - 1]) - np.tanh(relief[CIRCLE.stop])),
+    }
+
+
+def correlation(sections: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Of (channel, across, n) with (channel, across). A flat patch, where the usual formula is 0 / 0, gives 0."""
+    own = (sections - sections.sum(axis=1, keepdims=True) / sections.shape[1]).reshape(reference.size, -1)
+    other = (reference - _mean(reference.T)[:, None]).ravel()
+    floor = reference.shape[1] * NOISE**2
+    return other @ own / np.sqrt(((own**2).sum(axis=0) + floor) * (other @ other + floor))
+
+
+def _excess(squared: np.ndarray, tolerance: float) -> np.ndarray:
+    """Near 0 within the tolerance, and growing slowly past it, so that one car does not outvote the rest."""
+    return np.log1p(squared / tolerance**2)
+
+
+def _mean(rows: np.ndarray) -> np.ndarray:
+    return rows.sum(axis=0) / len(rows)  # on arrays this small, several times quicker than `mean`

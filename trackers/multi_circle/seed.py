@@ -1,0 +1,85 @@
+"""From a click to the poses that tracking may start from."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .matching import NOISE, match
+from .segments import EdgesInBox
+from .surface import SMOOTH, Surface
+from .templates import Memory, Pose, cut_templates, template_length, unit
+from .width import centred
+
+WIDTHS_PX = (3, 5, 7, 9, 13, 17, 23)
+DIRECTIONS = np.radians(np.arange(0, 180, 5))
+HALF_SPAN_PX = 30
+HALF_LENGTHS_PX = (14, 36)  # the short strip fits in a bend; the long one sees past a tree or a junction
+SPACING_PX = 2
+SHORTLIST = 8
+
+
+def starts(
+    surface: Surface, click: np.ndarray, heading: float | None, width_px: float | None
+) -> list[tuple[float, Pose]]:
+    """Ways that a road may run through the click, each with its log-odds, the likeliest first."""
+    directions = DIRECTIONS if heading is None else heading + np.radians(np.arange(-25, 26, 5))
+    widths = WIDTHS_PX if width_px is None else (min(int(width_px / 2) * 2 + 1, WIDTHS_PX[-1]),)
+    poses = [centred(surface, pose) for pose in ribbons(surface, click, directions, widths)]
+    if width_px is not None:
+        poses = [Pose(pose.colrow, pose.heading, width_px) for pose in poses]
+    return sorted(((_odds(surface, pose), pose) for pose in poses), key=lambda start: -start[0])
+
+
+def ribbons(surface: Surface, click: np.ndarray, directions: np.ndarray, widths: tuple[int, ...]) -> list[Pose]:
+    """The strips over the click that are most even along their length and most unlike their sides."""
+    across = np.arange(-HALF_SPAN_PX, HALF_SPAN_PX + 1)
+    along = np.arange(-HALF_LENGTHS_PX[-1], HALF_LENGTHS_PX[-1] + 1, SPACING_PX)
+    samples = np.delete(surface.sample(np.tile(click, (len(directions), 1)), directions, across, along), SMOOTH, axis=0)
+    found = []
+    for half in HALF_LENGTHS_PX:
+        skip = (HALF_LENGTHS_PX[-1] - half) // SPACING_PX
+        strips = samples[:, :, skip : len(along) - skip]
+        sections = strips.mean(axis=2)
+        unevenness = np.sqrt(((strips - sections[:, :, None]) ** 2).sum(axis=0)).mean(axis=1)
+        sums = np.cumsum(np.concatenate([sections, unevenness[None]]), axis=1)
+        for width in widths:
+            shifts = np.arange(-min(width // 2 + 1, 7), min(width // 2 + 1, 7) + 1)
+            first, verge = HALF_SPAN_PX + shifts - width // 2 - 1, max(3, width // 2)
+            left, road, right = (
+                (sums[:, start + span] - sums[:, start]) / span
+                for start, span in ((first - verge, verge), (first, width), (first + width, verge))
+            )
+            contrasts = [
+                np.linalg.norm(side[:3] - road[:3], axis=0) + 0.5 * np.maximum(side[3] - road[3], 0)
+                for side in (left, right)
+            ]
+            scores = (np.minimum(*contrasts) + 0.25 * np.maximum(*contrasts)) / (road[3] + 2 * NOISE)
+            scores *= np.sqrt(half) * np.exp(-0.5 * (shifts[:, None] / (width / 2 + 1)) ** 2)
+            found += [
+                (best, index, shifts[row], width)
+                for index, (best, row) in enumerate(zip(scores.max(axis=0), scores.argmax(axis=0)))
+            ]
+    poses: list[Pose] = []
+    for _, index, shift, width in sorted(found, reverse=True):
+        pose = Pose(click + shift * unit(directions[index] + np.pi / 2), float(directions[index]), float(width))
+        if not any(alike(pose, other) for other in poses):
+            poses.append(pose)
+            if len(poses) == SHORTLIST:
+                break
+    return poses
+
+
+def alike(first: Pose, second: Pose) -> bool:
+    ratio = first.width_px / second.width_px
+    return abs(np.sin(first.heading - second.heading)) < 0.3 and 0.6 < ratio < 1 / 0.6
+
+
+def _odds(surface: Surface, pose: Pose) -> float:
+    points = pose.along(np.arange(-3, 4) * template_length(pose.width_px))
+    headings = np.full(len(points), pose.heading)
+    templates = cut_templates(surface, points, headings, pose.width_px)
+    geometric = EdgesInBox.around(surface.segments_near(points), points, pose.width_px).geometric_measure(
+        headings[:, None]
+    )
+    odds = match(templates, geometric.ravel(), Memory(surface, pose))
+    return float(np.average(odds.clip(-3, 5), weights=(1, 2, 3, 3, 3, 2, 1)))
