@@ -37,7 +37,10 @@ class Settings:
 
 
 def centrelines(
-    image: Image, settings: Settings = Settings(), feedback: Feedback = SILENT, method: str = "centrelines"  # noqa: B008
+    image: Image,
+    settings: Settings = Settings(),
+    feedback: Feedback = SILENT,
+    method: str = "centrelines",  # noqa: B008
 ) -> list[Road]:
     """One road for each stretch between junctions, which share their vertex."""
     if image.band_count != 1:
@@ -75,7 +78,11 @@ def tile_chains(image: Image, core: Window, threshold: float, top: float = 1.0) 
 
 
 def join_chains(
-    pieces: Iterable[np.ndarray], grid: Grid, settings: Settings, feedback: Feedback = SILENT, method: str = "centrelines"
+    pieces: Iterable[np.ndarray],
+    grid: Grid,
+    settings: Settings,
+    feedback: Feedback = SILENT,
+    method: str = "centrelines",
 ) -> list[Road]:
     """The network from the chains of all tiles."""
     graph = Graph(pieces)

@@ -102,7 +102,11 @@ class Graph:
         """Every point of every edge, with its edge and its index there."""
         sizes = np.array([len(points) for points in self.edges.values()], int)
         table = np.concatenate([np.empty((0, 4)), *self.edges.values()])
-        return table, np.repeat(list(self.edges), sizes), np.arange(len(table)) - np.repeat(sizes.cumsum() - sizes, sizes)
+        return (
+            table,
+            np.repeat(list(self.edges), sizes),
+            np.arange(len(table)) - np.repeat(sizes.cumsum() - sizes, sizes),
+        )
 
 
 def straight(start: np.ndarray, end: np.ndarray) -> np.ndarray:

@@ -13,6 +13,8 @@ from ..imagery import Grid, Window
 from .lines import coordinates
 
 PIECE_PX = 4.0
+END_SNAP_PX = 4.0
+VERTEX_SNAP_PX = 1.5
 
 
 class KnownRoads:
@@ -47,6 +49,21 @@ class KnownRoads:
         best = gaps.argmin(axis=-1)[..., None, None]
         foot, direction = (np.take_along_axis(array, best, axis=-2)[..., 0, :] for array in (feet, move / squared**0.5))
         return gaps.min(axis=-1), foot, direction
+
+    def junction(self, colrow: np.ndarray) -> np.ndarray:
+        """Where a road that arrives at the point joins: the nearest road, at its end or a vertex if one is close."""
+        foot = self.nearest(colrow)[1]
+        for vertices, within_px in zip(self._vertices, (END_SNAP_PX, VERTEX_SNAP_PX)):
+            gaps = np.hypot(*(vertices - foot).T)
+            if len(gaps) and gaps.min() < within_px:
+                return vertices[gaps.argmin()]
+        return foot
+
+    @cached_property
+    def _vertices(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ends of the lines, and all their vertices."""
+        none = [np.empty((0, 2))]
+        return np.concatenate(none + [line[[0, -1]] for line in self.lines]), np.concatenate(none + self.lines)
 
     @cached_property
     def _pieces(self) -> tuple[np.ndarray, np.ndarray, cKDTree]:

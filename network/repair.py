@@ -50,7 +50,9 @@ def attach(graph: Graph, links: Sequence[np.ndarray]) -> None:
     """Add edges whose ends are points of the graph, making nodes of those that lie inside an edge."""
     table, edges, indices = graph.points()
     if len(links) and len(table):
-        gaps, hits = cKDTree(table[:, XY], balanced_tree=False).query([link[end, XY] for link in links for end in (0, -1)])
+        gaps, hits = cKDTree(table[:, XY], balanced_tree=False).query(
+            [link[end, XY] for link in links for end in (0, -1)]
+        )
         cuts = defaultdict(list)
         for hit in hits[gaps == 0]:
             cuts[int(edges[hit])].append(int(indices[hit]))

@@ -1,0 +1,109 @@
+"""Choosing a click's network from the candidates: grow the most confident roads first, and keep what pays its way."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Collection
+
+import numpy as np
+
+from ...imagery import Window
+from ...network.graph import CONFIDENCE, XY, Graph, Node
+
+# Worth is in pixels of road times confidence over the threshold.
+BRANCH_COST = 5.0  # a dead end must be worth this much, which leaves driveways out
+LINK_WORTH = 7.0  # what closing a loop, or reaching a known road or the image's edge, is worth
+MAX_CREDIT = 14.0  # the most that the roads beyond a doubtful stretch can pay for it
+LEAST_BRANCH_PX = 16
+
+
+def threshold_of(eagerness: float) -> float:
+    """The confidence at which a stretch of road neither pays nor costs."""
+    return float(np.interp(eagerness, (0, 0.5, 1), (0.85, 0.45, 0.12)))
+
+
+def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, threshold: float) -> list[np.ndarray]:
+    """The edges, some cut short, of the network that holds the edge `root`. `anchors` lie on known roads."""
+    gains = {edge: np.cumsum(points[:, CONFIDENCE] - threshold) for edge, points in graph.edges.items()}
+    tree, links = _spanning_tree(graph, root, gains)
+    inner = image.grown(-1)
+    worth: dict[Node, float] = {}
+    pays: dict[int, bool] = {}
+    for edge, near, far in reversed(tree):
+        beyond = worth.get(far, 0.0)
+        if far in anchors or not inner.contains(far):
+            beyond += LINK_WORTH
+        elif any(link in links and gains[link][-1] > -LINK_WORTH for link in graph.at[far]):
+            beyond += LINK_WORTH / 2
+        whole = gains[edge][-1] + min(beyond, MAX_CREDIT)
+        stub = _stub(graph, edge, near, threshold)[0]
+        pays[edge] = beyond > 0 and whole > max(stub, 0)
+        # Of all that leaves a node, one road goes on from the last, and so is no branch.
+        worth[near] = worth.get(near, 0.0) + max(whole if pays[edge] else stub - BRANCH_COST / 2, 0)
+    reached, kept, stubs = set(graph.ends[root]), [root], []
+    for edge, near, far in tree:
+        if near in reached and pays[edge]:
+            reached.add(far)
+            kept.append(edge)
+    for edge in sorted({edge for node in reached for edge in graph.at[node]} - set(kept)):
+        ends = [node for node in graph.ends[edge] if node in reached]
+        parts = [_stub(graph, edge, node, threshold) for node in ends]
+        if len(ends) == 2 and gains[edge][-1] + LINK_WORTH > sum(max(gain - BRANCH_COST, 0) for gain, _ in parts):
+            kept.append(edge)
+        else:
+            stubs += [(node, gain, points) for node, (gain, points) in zip(ends, parts) if gain > 0]
+    chosen = Graph(graph.edges[edge] for edge in kept)
+    for node, gain, points in sorted(stubs, key=lambda stub: -stub[1]):
+        goes_on = chosen.degree(node) == 1 and node not in anchors
+        if len(points) > 1 and (goes_on or (gain > BRANCH_COST and len(points) >= LEAST_BRANCH_PX)):
+            chosen.add(points)
+    return list(chosen.edges.values())
+
+
+def _spanning_tree(
+    graph: Graph, root: int, gains: dict[int, np.ndarray]
+) -> tuple[list[tuple[int, Node, Node]], set[int]]:
+    """Prim's tree as (edge, near node, far node), least doubtful edge first, and the edges that close loops."""
+
+    def doubt(edge: int) -> float:
+        running = np.r_[0, gains[edge]]
+        return float((np.maximum.accumulate(running) - running).max() - 0.01 * running[-1] / len(running))
+
+    tree, links, used, seen = [], set(), {root}, set(graph.ends[root])
+    queue = [(doubt(edge), edge, node) for node in sorted(seen) for edge in graph.at[node]]
+    heapq.heapify(queue)
+    while queue:
+        _, edge, near = heapq.heappop(queue)
+        if edge not in used:
+            used.add(edge)
+            if (far := graph.other(edge, near)) in seen:
+                links.add(edge)
+            else:
+                seen.add(far)
+                tree.append((edge, near, far))
+                for onward in set(graph.at[far]) - used:
+                    heapq.heappush(queue, (doubt(onward), onward, far))
+    return tree, links
+
+
+def _stub(graph: Graph, edge: int, node: Node, threshold: float) -> tuple[float, np.ndarray]:
+    """The best beginning of an edge from one of its ends, and its worth."""
+    points = graph.leaving(edge, node)
+    running = np.cumsum(points[:, CONFIDENCE] - threshold)
+    last = int(running.argmax())
+    return float(running[last]), points[: last + 1]
+
+
+def nearest_edge(graph: Graph, point: np.ndarray, within_px: float) -> int | None:
+    """Cut a short edge out of the graph where it passes the point, and return it."""
+    table, edges, indices = graph.points()
+    gaps = np.hypot(*(table[:, XY] - point).T)
+    if not len(gaps) or gaps.min() > within_px:
+        return None
+    edge, index = int(edges[gaps.argmin()]), int(indices[gaps.argmin()])
+    points = graph.remove(edge)
+    start, stop = max(index - 3, 0), min(index + 3, len(points) - 1)
+    for part in (points[: start + 1], points[stop:]):
+        if len(part) > 1:
+            graph.add(part)
+    return graph.add(points[start : stop + 1])

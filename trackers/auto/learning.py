@@ -1,0 +1,92 @@
+"""Learning this scene from the user's roads: a linear correction of the model, on the model's own features."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from ...imagery import Window
+from ...network.lines import resample
+from .logistic import fit
+from .opinion import TILE_PX, FeatureOpinion
+from .view import View, distance_to
+
+TILES = 6  # the nearest that hold the user's roads: a bound on the cost, and near ground is most alike
+ROAD_EXAMPLES = 400
+SPACING_PX = 4.0
+CLEAR_PX = 6.0  # further than this from a centreline is not that road
+BACKGROUND_PER_TILE = 700
+BACKGROUND_EXAMPLES = 900
+EXAMPLE_PX = 40.0  # so much road counts as one independent example
+MAX_EVIDENCE = 60.0  # examples; more road than this moves the model no further
+BACKGROUND_ODDS = 12.0
+FIRMNESS = 12.0
+REJECTED_WORTH = 2.0
+
+
+def learn(view: View, also: Sequence[np.ndarray] = ()) -> np.ndarray | None:
+    """Weights for `Opinion.read`, or None with nothing to learn from. `also` are roads beside the known ones."""
+    opinion = view.opinion
+    if not isinstance(opinion, FeatureOpinion) or not view.settings.learning:
+        return None
+    random = np.random.default_rng(0)
+    groups: list[list[np.ndarray]] = [[], [], []]
+    for tile, roads, rejected in _nearest_tiles(view, also):
+        anywhere = tile.origin + random.random((BACKGROUND_PER_TILE, 2)) * tile.clipped(view.image.grid.window)[2:]
+        cols, rows = (anywhere - tile.origin).astype(int).T
+        background = anywhere[distance_to(roads, tile)[rows, cols] > CLEAR_PX]
+        for group, points in zip(groups, (_along(roads, tile), _along(rejected, tile), background)):
+            table = np.column_stack(opinion.at(tile, points))
+            group.append(table[np.isfinite(table[:, 0])])
+    if not groups[0]:
+        return None
+    road, rejected, background = (np.concatenate(group) for group in groups)
+    if len(road) + len(rejected) < 5 or len(background) < 50:
+        return None
+    evidence = min(len(road) * SPACING_PX / EXAMPLE_PX, MAX_EVIDENCE)
+    refusal = REJECTED_WORTH * min(len(rejected) * SPACING_PX / EXAMPLE_PX, MAX_EVIDENCE)
+    road, rejected = (table[:: len(table) // ROAD_EXAMPLES + 1] for table in (road, rejected))
+    background, counts = _telling(background, random)
+    table = np.concatenate([road, rejected, background]).astype(float)
+    weights = np.r_[
+        np.full(len(road), evidence / max(len(road), 1)),
+        np.full(len(rejected), refusal / max(len(rejected), 1)),
+        # The background holds roads that are not mapped yet: what the model takes for one is no counter-example.
+        BACKGROUND_ODDS * max(evidence, 1) * counts * expit(-background[:, 0] - 1),
+    ]
+    features = table[:, 1:]
+    spread = features.std(axis=0) + 0.1 * features.std() + 1e-6
+    mean = features.mean(axis=0)
+    inputs = np.c_[(features - mean) / spread, np.ones(len(table))]
+    firmness = np.r_[np.full(features.shape[1], FIRMNESS), 1.0]
+    w = fit(inputs, table[:, 0], np.arange(len(table)) < len(road), weights, firmness)
+    return np.r_[w[:-1] / spread, w[-1] - w[:-1] @ (mean / spread)].astype(np.float32)
+
+
+def _nearest_tiles(view: View, also: Sequence[np.ndarray]) -> list[tuple[Window, list[np.ndarray], list[np.ndarray]]]:
+    """Tiles with the known and the rejected roads that cross them."""
+    area = Window.around(view.click, 4 * TILE_PX).clipped(view.image.grid.window)
+    found = []
+    if len(view.known.lines) + len(view.rejected.lines) + len(also):
+        for tile in sorted(area.tiles(TILE_PX), key=lambda tile: np.hypot(*(tile.origin + TILE_PX / 2 - view.click))):
+            roads, rejected = view.known.inside(tile).lines + list(also), view.rejected.inside(tile).lines
+            if any(tile.contains(resample(line, 16)).any() for line in roads + rejected):
+                found.append((tile, roads, rejected))
+            if len(found) == TILES:
+                break
+    return found
+
+
+def _along(lines: Sequence[np.ndarray], tile: Window) -> np.ndarray:
+    points = np.concatenate([np.empty((0, 2)), *(resample(line, SPACING_PX) for line in lines)])
+    return points[tile.contains(points)]
+
+
+def _telling(background: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A sample that favours what is nearly taken for road, with the share of the background that each stands for."""
+    chance = 0.03 + expit(background[:, 0] + 3)
+    chance = np.minimum(chance * BACKGROUND_EXAMPLES / chance.sum(), 1)
+    kept = random.random(len(background)) < chance
+    return background[kept], 1 / chance[kept] / len(background)

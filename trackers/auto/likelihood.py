@@ -1,0 +1,140 @@
+"""One road likelihood from all the evidence, each trusted as far as it agrees with the user's clicks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+from scipy.special import expit
+
+from ...imagery import Window
+from ...imagery.tiles import bilinear
+from ...network.lines import resample
+from .logistic import fit
+from .opinion import TILE_PX
+from .ridges import BRIGHT, DARK, EDGES, filled, ridge_tiles
+from .seed import Seed, find_seed, seed_window
+from .view import View, distance_to
+
+MODEL, RIDGE, EDGE, LIKENESS, BIAS = range(5)
+SURE_LOGIT = 0.5  # where the model agrees this well with the user, nothing else is asked
+NEIGHBOURHOOD_PX = 96
+BACKGROUND_STRIDE = 5
+BACKGROUND_ODDS = 8.0
+NO_MODEL_LOGIT = -5.0
+FIRMNESS = np.array([8.0, 0.15, 0.4, 0.25, 0.3])
+# A road is seldom as clear all along as where it was clicked, so the examples are also shown faded.
+FADING = 0.55
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Road logits, NaN for nodata. With no `trust` they are the model's, as corrected by what was `learnt`."""
+
+    view: View
+    seed: Seed
+    learnt: np.ndarray | None = None
+    trust: np.ndarray | None = None  # the weight of each evidence, then a bias
+    units: tuple[float, float, float] = (1.0, 1.0, 1.0)  # the seed's ridge and edges, and its usual colour distance
+
+    def read(self, window: Window) -> np.ndarray:
+        if self.trust is None:
+            return self._model(window)
+        return np.tensordot(self.trust[:BIAS], self._evidence(window), 1) + self.trust[BIAS]
+
+    def prepare(self, window: Window) -> Iterator[None]:
+        """Compute what reading the window needs, and yield after each tile, so that the caller can be stopped."""
+        for tile in window.tiles(TILE_PX):
+            part = tile.clipped(window)
+            if self.view.opinion is not None:
+                self.view.opinion.read(Window(part.col + part.width // 2, part.row + part.height // 2, 1, 1))
+            if self.trust is not None:
+                ridge_tiles(self.view.image, self.seed.width_px).read(part)
+            yield
+
+    def along(self, points: np.ndarray) -> np.ndarray:
+        """The logits at points of shape (n, ..., 2) that follow a path, read in short stretches."""
+        parts = []
+        for part in np.array_split(points, len(points) // 64 + 1):
+            window = Window.around(part, 1)
+            parts.append(bilinear(np.nan_to_num(self.read(window), nan=NO_MODEL_LOGIT), part - window.origin))
+        return np.concatenate(parts)
+
+    def confidence(self, points: np.ndarray) -> np.ndarray:
+        return expit(self.along(points))
+
+    def trusting(self, roads: Sequence[np.ndarray], worth: float = 6.0) -> Likelihood:
+        """Weigh the evidence by how it tells `roads`, which count as `worth` examples, from the ground near them."""
+        view, settings = self.view, self.view.settings
+        window = Window.around(self.seed.centre, NEIGHBOURHOOD_PX).clipped(view.image.grid.window)
+        points = np.concatenate([resample(road, 2.0) for road in roads])
+        cols, rows = (points[window.contains(points)] - window.origin).astype(int).T
+        agreement = self._model(window)[rows, cols]
+        if not (settings.ridges or settings.likeness) or not np.isfinite(agreement).any():
+            return self
+        if np.nanmean(agreement) > SURE_LOGIT:
+            return self
+        ridge, edge, colour = self._looks(window)
+        units = (ridge[rows, cols].mean(), edge[rows, cols].mean(), 0.5 * np.median(colour))
+        scaled = replace(self, units=tuple(max(float(unit), 0.01) for unit in units))  # type: ignore[arg-type]
+        evidence = scaled._evidence(window)
+        clear = distance_to([*roads, *view.known.inside(window).lines], window) > self.seed.width_px / 2 + 2
+        lattice = (slice(None, None, BACKGROUND_STRIDE),) * 2
+        road, ground = evidence[:, rows, cols].T, evidence[(..., *lattice)][:, clear[lattice]].T
+        road, ground = (table[np.isfinite(table[:, MODEL])] for table in (road, ground))
+        if not len(ground):
+            return self
+        road = np.r_[road, road * (1, FADING, FADING, FADING)]
+        inputs = np.c_[np.r_[road, ground], np.ones(len(road) + len(ground))]
+        offsets = inputs[:, MODEL].copy()
+        inputs[:, MODEL] -= road[:, MODEL].mean()
+        unmapped = expit(ground[:, MODEL] + 1)  # the chance that it is a road after all
+        weights = worth * np.r_[np.full(len(road), 1 / len(road)), BACKGROUND_ODDS * (1 - unmapped) / len(ground)]
+        firmness = FIRMNESS.copy()
+        for _ in range(3):  # evidence that would count against a road is left out
+            w = fit(inputs, offsets, np.arange(len(inputs)) < len(road), weights, firmness)
+            if not (against := np.flatnonzero(w[RIDGE:BIAS] < -0.01) + RIDGE).size:
+                break
+            firmness[against] = 1e6
+        w[BIAS] -= w[MODEL] * road[:, MODEL].mean()
+        w[MODEL] += 1
+        return replace(scaled, trust=w.astype(np.float32))
+
+    def _model(self, window: Window) -> np.ndarray:
+        if self.view.opinion is None:
+            return NO_MODEL_LOGIT + 0 * self.view.image.grey.read(window)
+        return self.view.opinion.read(window, self.learnt)
+
+    def _looks(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The ridge and edge responses at the seed's width, and the distance from its colour."""
+        image, seed = self.view.image, self.seed
+        responses = ridge_tiles(image, seed.width_px).read(window)
+        outer = window.grown(seed.width_px)
+        tones = [
+            cv2.GaussianBlur(plane, (0, 0), max(0.8, seed.width_px / 5)) for plane in filled(image.tone.read(outer))
+        ]
+        difference = np.array(tones)[(..., *window.within(outer))] - seed.tone[:, None, None]
+        brightness = difference.mean(axis=0)
+        # Light and shade change a road's brightness far more than its hue.
+        colour = np.sqrt(brightness**2 + 4 * ((difference - brightness) ** 2).sum(axis=0))
+        return responses[BRIGHT if seed.is_bright else DARK], responses[EDGES], colour
+
+    def _evidence(self, window: Window) -> np.ndarray:
+        """The model's logit, then ridge, edges and likeness from 0 to about 1 where they are as at the seed."""
+        settings = self.view.settings
+        ridge, edge, colour = (look / np.float32(unit) for look, unit in zip(self._looks(window), self.units))
+        ridge, edge = (1.6 * look / (0.6 + look) * settings.ridges for look in (ridge, edge))
+        return np.array([self._model(window), ridge, edge, settings.likeness / (1 + colour**2)], np.float32)
+
+
+def likelihood_at(view: View, learnt: np.ndarray | None) -> Likelihood:
+    """The model's likelihood, with the seed at the view's click."""
+    logits = view.opinion and view.opinion.read(seed_window(view.click), learnt)
+    if view.request.heading is None:
+        return Likelihood(view, find_seed(view.image, view.click, logits, view.width_px), learnt)
+    way = np.linalg.solve(view.image.grid.matrix, view.request.heading)
+    return Likelihood(
+        view, find_seed(view.image, view.click, logits, view.width_px, np.arctan2(way[1], way[0])), learnt
+    )

@@ -1,0 +1,135 @@
+"""A model's opinion of an image: road logits and, where it gives them, features. Computed by the tile, on demand."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ...errors import ImageError
+from ...imagery import Image, Window, open_image
+from ...imagery.tiles import Tiles
+from ...models.inputs import check_inputs
+from ...models.prediction import Prediction
+from ...models.runtime import Model
+
+CELL_PX = 4  # features come one to a cell
+TILE_PX = 320
+HALO_PX = 32
+BLOCK_PX = 16  # the networks take multiples of this
+LOGIT_LIMIT = 9.0
+
+
+def logit(probability: np.ndarray) -> np.ndarray:
+    bounded = np.clip(probability, np.exp(-LOGIT_LIMIT), 1 - np.exp(-LOGIT_LIMIT)).astype(np.float32)
+    return np.log(bounded / (1 - bounded))
+
+
+class Opinion:
+    """Logits from any probability. They are NaN for nodata."""
+
+    has_features = False
+
+    def __init__(self, probability: Tiles) -> None:
+        self._probability = probability
+
+    def read(self, window: Window, weights: np.ndarray | None = None) -> np.ndarray:
+        """The logits, shifted by the features times `weights` where there are both."""
+        return logit(self._probability.read(window)[0])
+
+    def glance(self, window: Window) -> np.ndarray:
+        """The logits of one small window, at the least cost."""
+        return self.read(window)
+
+
+class FeatureOpinion(Opinion):
+    """For a model that takes any size of tile and returns features, as the shipped ones do."""
+
+    has_features = True
+
+    def __init__(self, model: Model, image: Image) -> None:
+        self._prediction = Prediction(model, image)
+        self._whole = image.grid.window
+        # One array a tile, by cells: a cell's 16 logits, then its features.
+        self.cells = Tiles(self._compute, TILE_PX // CELL_PX)
+
+    def read(self, window: Window, weights: np.ndarray | None = None) -> np.ndarray:
+        cells = _cells(window.grown(CELL_PX // 2)).clipped(_cells(self._whole))
+        out = np.full((window.height, window.width), np.nan, np.float32)
+        if not cells.empty:
+            packed, covered = self.cells.read(cells), Window(*(CELL_PX * side for side in cells))
+            logits = packed[: CELL_PX**2].reshape(CELL_PX, CELL_PX, cells.height, cells.width)
+            logits = logits.transpose(2, 0, 3, 1).reshape(covered.height, covered.width)
+            if weights is not None:
+                shift = np.tensordot(weights[:-1], packed[CELL_PX**2 :], 1) + weights[-1]
+                logits = logits + cv2.resize(shift, covered[2:], interpolation=cv2.INTER_LINEAR)
+            part = window.clipped(covered)
+            out[part.within(window)] = logits[part.within(covered)]
+        return out
+
+    def at(self, tile: Window, colrow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The logits (n,) and features (n, f) at points inside one tile of `TILE_PX`."""
+        packed = self.cells.tile(_cells(tile))
+        (col, row), (inner_col, inner_row) = np.divmod((colrow - tile.origin).astype(int).T, CELL_PX)
+        return packed[inner_row * CELL_PX + inner_col, row, col], packed[CELL_PX**2 :, row, col].T
+
+    def glance(self, window: Window) -> np.ndarray:
+        return self._look(window)[0]
+
+    def _look(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        channels = self._prediction.channels(window)
+        probability, features = self._prediction.model.predict(channels, features=True)
+        return np.where(np.isnan(channels[0]), np.float32(np.nan), logit(probability)), features
+
+    def _compute(self, cells: Window) -> np.ndarray:
+        tile = Window(*(CELL_PX * side for side in cells))
+        seen = tile.grown(HALO_PX).clipped(self._whole.grown(BLOCK_PX))
+        width, height = (max(2, -(-side // BLOCK_PX)) * BLOCK_PX for side in seen[2:])
+        seen = Window(seen.col, seen.row, width, height)
+        logits, features = self._look(seen)
+        inside = tile.clipped(self._whole)
+        whole_tile = np.full((TILE_PX, TILE_PX), np.nan, np.float32)
+        whole_tile[inside.within(tile)] = logits[inside.within(seen)]
+        packed = np.zeros((CELL_PX**2 + len(features), cells.height, cells.width), np.float32)
+        by_cell = whole_tile.reshape(cells.height, CELL_PX, cells.width, CELL_PX).transpose(1, 3, 0, 2)
+        packed[: CELL_PX**2] = by_cell.reshape(-1, cells.height, cells.width)
+        shared = _cells(seen).clipped(cells)
+        packed[(slice(CELL_PX**2, None), *shared.within(cells))] = features[(..., *shared.within(_cells(seen)))]
+        return packed
+
+
+def opinion_of(source: Model | Path, image: Image) -> Opinion:
+    """The opinion of a model, or of a probability raster, on the image's grid. It is kept with the image."""
+
+    def make() -> Opinion:
+        if isinstance(source, Path):
+            return Opinion(_raster_probability(source, image))
+        check_inputs(source.card, image, None)
+        if source.has_features and not source.has_fixed_size:
+            return FeatureOpinion(source, image)
+        return Opinion(Tiles(Prediction(source, image).read))
+
+    version = source.stat().st_mtime_ns if isinstance(source, Path) and source.exists() else 0
+    return image.derived(("opinion", source, version), make)
+
+
+def _raster_probability(path: Path, image: Image) -> Tiles:
+    raster = open_image(path, "optical")
+    if raster.band_count != 1:
+        raise ImageError(f'{raster.name} is no road probability: it has several bands. Make one with "Segment roads".')
+    if image.grid.overlap(raster.grid).empty:
+        raise ImageError(f"{raster.name} does not overlap {image.name}. Choose the probability made from this image.")
+    values = raster.aligned(image.grid).values
+
+    def probability(tile: Window) -> np.ndarray:
+        numbers = values.tile(tile)
+        return numbers / 255 if raster.source.is_byte and (numbers > 1).any() else numbers
+
+    return Tiles(probability, values.size)
+
+
+def _cells(window: Window) -> Window:
+    col, row = window.col // CELL_PX, window.row // CELL_PX
+    right, bottom = -(-(window.col + window.width) // CELL_PX), -(-(window.row + window.height) // CELL_PX)
+    return Window(col, row, right - col, bottom - row)

@@ -1,0 +1,101 @@
+"""The road under a click: its centre, direction, width and looks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...imagery import Image, Window
+from .ridges import WIDTHS_PX, filled
+
+RADIUS_PX = 48
+HALF_LENGTH_PX = 18
+ACROSS_PX = 24
+SLIP_PX = 5  # how far from the centre a click may be
+ANGLES = np.arange(36) * np.pi / 36
+SLIP_COST = 0.04  # logits for each square pixel between the click and the centre
+BAND_WORTH = 1.0  # logits for each unit of a band's contrast over its noise
+
+
+@dataclass(frozen=True)
+class Seed:
+    centre: np.ndarray
+    direction: np.ndarray
+    width_px: int
+    is_bright: bool
+    clarity: float  # the band's contrast with its weaker side, over the noise along it
+    agreement: float  # the model's mean logit along it
+    tone: np.ndarray  # its mean in each channel
+
+    @property
+    def stretch(self) -> np.ndarray:
+        """Points along the piece of road that the click vouches for."""
+        return self.centre + np.arange(-12, 13, 2)[:, None] * self.direction
+
+
+def seed_window(click: np.ndarray) -> Window:
+    return Window(int(click[0]) - RADIUS_PX, int(click[1]) - RADIUS_PX, 2 * RADIUS_PX, 2 * RADIUS_PX)
+
+
+def find_seed(
+    image: Image,
+    click: np.ndarray,
+    logits: np.ndarray | None,
+    width_px: float | None = None,
+    angle: float | None = None,
+) -> Seed:
+    """Search angle, offset and width for the band through the click. `logits` cover `seed_window(click)`."""
+    window = seed_window(click)
+    angles = ANGLES if angle is None else angle + np.radians([-15, -10, -5, 0, 5, 10, 15])
+    directions = np.c_[np.cos(angles), np.sin(angles)]
+    normals = directions[:, ::-1] * (-1, 1)
+    along, across = np.arange(-HALF_LENGTH_PX, HALF_LENGTH_PX + 1, 2), np.arange(-ACROSS_PX, ACROSS_PX + 1)
+    points = directions[:, None, None] * along[:, None, None] + normals[:, None, None] * across[:, None]
+    maps = (points + click - window.origin - 0.5).astype(np.float32).reshape(-1, len(across), 2)
+
+    def strips(plane: np.ndarray) -> np.ndarray:
+        """Values as (angle, along, across)."""
+        values = cv2.remap(plane, maps, None, cv2.INTER_LINEAR)  # type: ignore[call-overload]
+        return values.reshape(len(angles), len(along), len(across))
+
+    tones = filled(image.tone.read(window))
+    grey = strips(cv2.GaussianBlur(tones.mean(axis=0), (0, 0), 0.8))
+    widths = WIDTHS_PX if width_px is None else (min(WIDTHS_PX, key=lambda width: abs(np.log(width / width_px))),)
+    slips = np.arange(-SLIP_PX, SLIP_PX + 1)
+    contrast = np.array([_contrast(grey, width, slips + ACROSS_PX) for width in widths])  # (width, angle, slip)
+    agreement = np.zeros(contrast.shape[1:])
+    if logits is not None:
+        lines = strips(np.nan_to_num(logits, nan=-3.0))[..., slips + ACROSS_PX]
+        agreement = np.average(lines, axis=1, weights=np.exp(-((along / HALF_LENGTH_PX) ** 2)))
+    slip_cost = SLIP_COST * slips**2 * (8 / np.maximum(widths, 8))[:, None, None] ** 2
+    # A click lies on its road, so the centre of a narrow one cannot be far from it.
+    slip_cost = slip_cost + 0.5 * np.maximum(np.abs(slips) - np.array(widths)[:, None, None] / 2 - 1, 0)
+    scores = agreement + BAND_WORTH * np.minimum(np.abs(contrast), 4) + 0.01 * np.abs(contrast) - slip_cost
+    width, turn, slip = np.unravel_index(scores.argmax(), scores.shape)
+    half = widths[width] // 3
+    core = slice(ACROSS_PX + slips[slip] - half, ACROSS_PX + slips[slip] + half + 1)
+    return Seed(
+        centre=click + slips[slip] * normals[turn],
+        direction=directions[turn],
+        width_px=widths[width],
+        is_bright=bool(contrast[width, turn, slip] > 0),
+        clarity=float(abs(contrast[width, turn, slip])),
+        agreement=float(agreement[turn, slip]),
+        tone=np.array([np.median(strips(plane)[turn, 4:-4, core]) for plane in tones], np.float32),
+    )
+
+
+def _contrast(strips: np.ndarray, width_px: int, centres: np.ndarray) -> np.ndarray:
+    """A band's signed contrast with its weaker side, over how much that varies along it, as (angle, centre)."""
+    inner = uniform_filter1d(strips, 2 * (width_px // 3) + 1, axis=2)
+    sides = uniform_filter1d(strips, 3, axis=2)
+    reach = round(0.5 * width_px + max(2.0, 0.3 * width_px))
+    band = inner[..., centres]
+    steps = np.array([band - sides[..., centres + sign * reach] for sign in (-1, 1)])
+    left, right = steps.mean(axis=2)
+    noise = 0.5 * steps.std(axis=2).mean(axis=0) + 0.5 * band.std(axis=1) + 0.01
+    # Sides of opposite sign are a road between a wood and a field, or just their border.
+    return np.sign(left + right) * np.minimum(np.abs(left), np.abs(right)) * np.where(left * right > 0, 1, 0.3) / noise

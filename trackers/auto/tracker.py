@@ -1,0 +1,152 @@
+"""One click: find the road under it, follow that both ways, then grow the network that it belongs to."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from ...imagery import Image, Window
+from ...imagery.tiles import bilinear
+from ...network import Road
+from ...network.graph import CONFIDENCE, XY
+from ...network.lines import resample
+from ..request import Request, Step
+from .candidates import candidate_graph
+from .drawing import as_edge, draw_network
+from .follow import FADED, JOIN_PX, LOOP, Path, follow
+from .growth import grow, nearest_edge, threshold_of
+from .learning import learn
+from .likelihood import Likelihood, likelihood_at
+from .settings import ROAD_PX, Settings
+from .view import View
+from .wire import link
+
+NO_ROAD = "No road shows here. Click nearer its middle, or click two points to get the road between them."
+MAPPED = "This road is mapped already. Click one that is not."
+OUT_OF_REACH = "The click is outside the reach. Click inside the view, or choose another reach."
+GROWN = "Mapped the connected roads."
+AT_LIMIT = "Mapped the connected roads as far as the reach. Click further out to go on."
+LEAST_CLARITY = 1.3  # plain ground reaches this by chance
+LEAST_AGREEMENT = -6.0
+MARGIN_PX = 80
+FRINGE_PX = 20  # a road that comes this near a side of the window may go on beyond it
+
+
+def track(image: Image, request: Request, settings: Settings = Settings()) -> Iterator[Step]:  # noqa: B008
+    if len(request.clicks) == 2:
+        yield from link(image, request, settings)
+        return
+    if len(request.clicks) == 3:  # a window: A lies ahead, B and C on the two edges
+        ahead, left, right = np.array(request.clicks)
+        x, y = (2 * ahead + left + right) / 4
+        request = replace(request, clicks=[(x, y)])
+    view = View.of(image, request, settings)
+    yield Step()
+    if refusal := _refusal(view):
+        yield Step(reason=refusal, warnings=view.warnings, progress=1)
+        return
+    scene = likelihood_at(view, learn(view))
+    seed = scene.seed
+    if (
+        request.heading is None
+        and seed.clarity < LEAST_CLARITY
+        and (not view.opinion or seed.agreement < LEAST_AGREEMENT)
+    ):
+        yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
+        return
+    path, own = yield from _clicked_road(scene)
+    if len(path.points) < 2:
+        yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
+    elif request.branches:
+        yield from _network(scene, path)
+    else:
+        yield Step(_one_road(own, path.points), path.reason, view.warnings, 1)
+
+
+def _refusal(view: View) -> str:
+    if not view.in_reach(view.click):
+        return OUT_OF_REACH
+    is_mapped = view.known.inside(Window.around(view.click, JOIN_PX)).nearest(view.click)[0] < JOIN_PX
+    return MAPPED if is_mapped and view.request.heading is None else ""
+
+
+def _clicked_road(scene: Likelihood) -> Generator[Step, None, tuple[Path, Likelihood]]:
+    """The road through the seed, by a likelihood that is weighed for this road alone."""
+    view, seed = scene.view, scene.seed
+    own = scene.trusting([seed.stretch], SEED_WORTH)
+    threshold = FOLLOW_LOGIT + 3 * (0.5 - view.request.eagerness)
+    start, ways = (seed.centre, (1, -1)) if view.request.heading is None else (view.click, (1,))
+    points, reasons = start[None], []
+    for way in ways:
+        search = follow(own, start, way * seed.direction, threshold, resample(points, 1.0))
+        try:
+            while True:
+                so_far = np.r_[points[:0:-1], next(search)]
+                yield Step(_preview(view, [as_edge(so_far, 0.5)] if len(so_far) > 1 else []), progress=0.1)
+        except StopIteration as stop:
+            points, path = np.r_[points[:0:-1], stop.value.points], stop.value
+        reasons.append(path.reason)
+        if path.reason == LOOP:
+            break
+    return Path(points, " ".join(dict.fromkeys(reasons)) or FADED), own
+
+
+SEED_WORTH = 6.0
+ROAD_WORTH = 4.0
+FOLLOW_LOGIT = -1.0
+
+
+def _one_road(likelihood: Likelihood, points: np.ndarray) -> list[Road]:
+    return draw_network(likelihood.view, [as_edge(points, likelihood.confidence(points))])
+
+
+def _network(scene: Likelihood, clicked: Path) -> Iterator[Step]:
+    """Choose the network in a window, and widen the window wherever the network reaches its side."""
+    view = scene.view
+    if not view.known.lines:
+        scene = replace(scene, learnt=learn(view, [clicked.points]))
+    roads = _preview(view, [as_edge(clicked.points, 0.5)])
+    near = view.known.inside(Window.around(view.click, MARGIN_PX)).lines
+    scene = scene.trusting([clicked.points, *near], ROAD_WORTH)
+    window = Window.around(clicked.points, MARGIN_PX).clipped(view.limit)
+    whole, threshold = view.image.grid.window, threshold_of(view.request.eagerness)
+    while True:
+        progress = 0.2 + 0.7 * window.width * window.height / (view.limit.width * view.limit.height)
+        for _ in scene.prepare(window):
+            yield Step(roads, progress=progress)
+        probability = np.nan_to_num(expit(scene.read(window)))
+        graph, anchors = candidate_graph(view, probability, window, clicked.points)
+        root = nearest_edge(graph, scene.seed.centre, 1.5 * ROAD_PX)
+        if root is None:  # it runs too near a known road to show in the graph
+            yield Step(_one_road(scene, clicked.points), clicked.reason, view.warnings, 1)
+            return
+        edges = grow(graph, root, anchors, whole, threshold)
+        wider = _widened(window, edges)
+        if wider.clipped(view.limit) == window:
+            break
+        window, roads = wider.clipped(view.limit), _preview(view, edges)
+
+    def reselect(eagerness: float) -> list[Road]:
+        chosen = [points.copy() for points in grow(graph, root, anchors, whole, threshold_of(eagerness))]
+        for points in chosen:  # the clicked road counted as certain, but the user should see where it is not
+            points[:, CONFIDENCE] = bilinear(probability, points[:, XY] - window.origin)
+        return draw_network(view, chosen, anchors)
+
+    reason = GROWN if wider.clipped(whole) == window else AT_LIMIT
+    yield Step(reselect(view.request.eagerness), reason, view.warnings, 1, reselect)
+
+
+def _widened(window: Window, edges: Sequence[np.ndarray]) -> Window:
+    points = np.concatenate(edges)[:, XY]
+    low, high = window.origin, window.origin + window[2:]
+    step = max(2 * MARGIN_PX, 0.7 * max(window[2:]))
+    low = low - step * (points.min(axis=0) < low + FRINGE_PX)
+    high = high + step * (points.max(axis=0) > high - FRINGE_PX)
+    return Window(*low.astype(int).tolist(), *(high.astype(int) - low.astype(int)).tolist())
+
+
+def _preview(view: View, edges: Sequence[np.ndarray]) -> list[Road]:
+    return draw_network(view, edges, measure=False)
