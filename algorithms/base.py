@@ -167,6 +167,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
             return {}
         except WaytraceError as error:
             raise core.QgsProcessingException(str(error)) from None
+        except ImportError as error:
+            raise core.QgsProcessingException(f"A package does not load: {error}. See the Waytrace panel.") from None
         except MemoryError:
             raise core.QgsProcessingException("There is not enough memory. Clip the input to a smaller area.") from None
         return {**run.outputs.results, **results}
