@@ -1,0 +1,39 @@
+# Each target sets up what it needs, on Debian or Ubuntu. docs/development.md describes them.
+PYTHON := .venv/bin/python
+# Tests run one process a core, so each keeps to one thread.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1 $(PYTHON) -m pytest
+JOBS ?= auto
+export IMAGE
+
+.PHONY: run test setup lint test-desktop test-qgis-3.40 bench zip
+
+run: .venv/ready-to-run
+	$(PYTHON) scripts/run.py $${IMAGE:+"$$IMAGE"}
+
+test: setup
+	$(PYTEST) --numprocesses=$(JOBS) --maxprocesses=4 --dist=loadfile $(ARGS)
+
+setup: .venv/ready-to-test
+
+lint: setup
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	$(PYTHON) scripts/check_qt6.py
+	mkdir -p .venv/typed && ln -sfn ../.. .venv/typed/waytrace
+	cd .venv/typed && ../bin/python -m mypy --config-file waytrace/pyproject.toml -p waytrace
+
+test-desktop: setup
+	$(PYTEST) -m desktop $(ARGS)
+
+test-qgis-3.40:
+	bash scripts/in_debian13.sh make test JOBS=$(JOBS) ARGS='$(ARGS)'
+
+bench: setup
+	$(PYTHON) -m waytrace.benchmarks $(ONLY)
+
+zip:
+	python3 scripts/make_zip.py
+
+.venv/ready-to-%: pyproject.toml scripts/setup.sh
+	bash scripts/setup.sh $*
+	touch $@
