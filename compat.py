@@ -35,6 +35,7 @@ ANY_GEOMETRY = _enum("ProcessingSourceType.VectorAnyGeometry", "QgsProcessing.So
 POINTS = _enum("ProcessingSourceType.VectorPoint", "QgsProcessing.SourceType.TypeVectorPoint")
 LINES = _enum("ProcessingSourceType.VectorLine", "QgsProcessing.SourceType.TypeVectorLine")
 POLYGONS = _enum("ProcessingSourceType.VectorPolygon", "QgsProcessing.SourceType.TypeVectorPolygon")
+TABLES = _enum("ProcessingSourceType.Vector", "QgsProcessing.SourceType.TypeVector")
 RASTER = _enum("ProcessingSourceType.Raster", "QgsProcessing.SourceType.TypeRaster")
 INTEGER = _enum("ProcessingNumberParameterType.Integer", "QgsProcessingParameterNumber.Type.Integer")
 DOUBLE = _enum("ProcessingNumberParameterType.Double", "QgsProcessingParameterNumber.Type.Double")

@@ -1,0 +1,56 @@
+"""From the windows' path to the road's centre and width, by cross-sections averaged along the road."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ...network.lines import normals, resample, smooth
+from .texture import Texture, angle_of
+
+POINTS_PER_WIDTH = 4
+ACROSS = np.linspace(-1.6, 1.6, 33)  # in widths
+SHIFTS = np.linspace(-0.5, 0.5, 21)
+
+
+def directions(line: np.ndarray) -> np.ndarray:
+    return angle_of(np.gradient(line, axis=0))
+
+
+def cross_sections(texture: Texture, line: np.ndarray, width: float) -> np.ndarray:
+    """The tones across the line at each of its points. Where there is no data they are those of the rest."""
+    tones = texture.strips(line, directions(line), np.zeros(1), ACROSS * width)[:, 0].T
+    valid = np.isfinite(tones)
+    usual = np.where(valid, tones, 0).sum(axis=0) / np.maximum(valid.sum(axis=0), 1)
+    return np.where(valid, tones, usual)
+
+
+def centred(texture: Texture, path: np.ndarray, width: float) -> np.ndarray:
+    """A dense, smooth line down the middle of the dark band that the path follows."""
+    line = smooth(resample(path, width / POINTS_PER_WIDTH), POINTS_PER_WIDTH)
+    sections = gaussian_filter1d(cross_sections(texture, line, width), 1.2 * POINTS_PER_WIDTH, axis=0, mode="nearest")
+    offsets = np.abs(ACROSS[:, None] - SHIFTS)
+    road, verges = np.clip((0.5 - offsets) * 5, 0, 1), np.clip(np.minimum(offsets - 0.5, 1.1 - offsets) * 5, 0, 1)
+    contrast = sections @ (verges / verges.sum(axis=0) - road / road.sum(axis=0))
+    peak = np.maximum(contrast.max(axis=1), 0)
+    shift = SHIFTS[(contrast - np.median(peak) * SHIFTS**2).argmax(axis=1)]
+    # Where the road is hidden, its neighbours decide.
+    weight = np.minimum(peak, np.median(peak)) ** 2 + 1e-6
+    total, weights = (
+        gaussian_filter1d(values, POINTS_PER_WIDTH, mode="nearest") for values in (shift * weight, weight)
+    )
+    return smooth(line + normals(line) * (total / weights * width)[:, None], 1.2 * POINTS_PER_WIDTH)
+
+
+def measured_width(texture: Texture, line: np.ndarray, width: float, trust: float) -> float:
+    """The distance between the band's steepest edges. `trust`, from 0 up, is how far `width` is believed."""
+    rise = np.gradient(np.median(cross_sections(texture, line, width), axis=0))
+    middle = len(ACROSS) // 2
+    halves = np.linspace(0.15, 1.3, 47)
+    belief = np.exp(-trust * np.log(2 * halves) ** 2)
+    edges = []
+    for outward in (rise[middle:], -rise[middle::-1]):
+        strength = np.maximum(np.interp(halves, ACROSS[middle:], outward), 0) * belief
+        near_peak = np.maximum(strength - 0.6 * strength.max(), 0)
+        edges.append(near_peak @ halves / near_peak.sum() if near_peak.any() else 0.5)
+    return float(sum(edges) * width)

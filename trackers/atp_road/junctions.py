@@ -1,0 +1,109 @@
+"""Junctions: where another road leaves this one, and whether it is of the same kind. Sun et al. 2022, section 2.3.3."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...network.lines import length, resample
+from .appearance import Appearance
+from .centring import directions, measured_width
+from .guide import Guide
+from .texture import angle_of, unit, wrapped
+
+SIDE_TURNS = np.radians(np.arange(50, 131, 5))  # the paper's range, on each side
+SECOND_TURNS = np.radians([0, -8, 8])
+CONFIRMED = 0.35  # the gain that both windows must reach
+WIDTH_RATIO = 1.55  # by which a branch may be narrower or wider than the seed's road
+SHORTEST_WIDTHS = 6.0  # a shorter dead end is a drive or a shadow
+CORNER = np.radians(55)
+
+
+class Branch(NamedTuple):
+    """A candidate waiting for inspection, the paper's CWI."""
+
+    strength: float
+    point: np.ndarray  # on the mapped road
+    angle: float
+    linked: bool = False  # a checked link of POIs leaves this way
+
+
+def confirmation(road: Appearance, points: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """The gain of the weaker of two windows in a row, which leave the kerb at each point and angle."""
+    shape = road.shape
+    first = points + unit(angles) * (0.6 * shape.width + 0.2 * shape.length)
+    gains = road.gain_at(first, angles)
+    likely = gains > 0
+    if likely.any():
+        second = first[likely] + unit(angles[likely]) * 0.9 * shape.length
+        onward = road.gain_at(second[:, None], angles[likely][:, None] + SECOND_TURNS).max(axis=1)
+        gains[likely] = np.minimum(gains[likely], onward)
+    return gains
+
+
+def side_roads(road: Appearance, line: np.ndarray, guide: Guide | None) -> list[Branch]:
+    """The best way out at each place along a line where one is confirmed."""
+    width = road.shape.width
+    stations = resample(line, width / 3)
+    ahead = directions(stations)
+    # The road that ends this one in a T may lie a little past its last window.
+    beyond = np.array([[1], [2], [3]]) * width / 3
+    stations = np.vstack(
+        [stations[0] - beyond[::-1] * unit(ahead[0]), stations, stations[-1] + beyond * unit(ahead[-1])]
+    )
+    ahead = np.pad(ahead, 3, mode="edge")
+    branches = []
+    for side in (1, -1):
+        angles = ahead[:, None] + side * SIDE_TURNS
+        gains = confirmation(road, stations[:, None], angles)
+        votes = np.zeros_like(gains) if guide is None else guide.side_votes(stations, angles, road.shape)
+        strengths = gains + votes - 0.1 * np.abs(SIDE_TURNS - np.pi / 2)
+        best = strengths.max(axis=1)
+        while best.max() > CONFIRMED:
+            station = int(best.argmax())
+            turn = strengths[station].argmax()
+            linked = bool(votes[station, turn] > 0.5)
+            branches.append(Branch(float(best[station]), stations[station], float(angles[station, turn]), linked))
+            best[max(0, station - 6) : station + 7] = -np.inf
+    return branches
+
+
+def way_across(road: Appearance, line: np.ndarray) -> list[Branch]:
+    """The road that goes straight on, past the mapped road on which a dense line ends."""
+    angles = angle_of(line[-1] - line[max(-len(line), -9)]) + np.radians(np.arange(-20, 21, 5))
+    gains = confirmation(road, line[-1], angles)
+    return [Branch(float(gains.max()), line[-1], float(angles[gains.argmax()]))] if gains.max() > 0 else []
+
+
+def before_wrong_turn(road: Appearance, path: np.ndarray) -> np.ndarray | None:
+    """The path up to the first T where it swung on to the road that ends its own, or None if it did not."""
+    angles = angle_of(np.diff(path, axis=0))
+    swings = np.abs(wrapped(angles[4:] - angles[:-4]))
+    for index in np.flatnonzero((swings > CORNER) & (swings < np.pi - CORNER)):
+        if swings[index] < swings[max(0, index - 2) : index + 3].max():
+            continue
+        old, new = unit(angles[index]), unit(angles[index + 4])
+        to_corner = np.linalg.solve(np.c_[old, new], path[index + 5] - path[index])[0]
+        corners = path[index] + old * (to_corner + np.linspace(-0.6, 0.6, 5)[:, None] * road.shape.width)
+        other_arm = np.broadcast_to(angles[index + 4] + np.pi + np.radians(np.arange(-20, 21, 5)), (5, 9))
+        if to_corner > 0 and confirmation(road, corners[:, None], other_arm).max() > 2 * CONFIRMED:
+            return np.vstack([path[: index + 1], corners[2]])
+    return None
+
+
+def resembles(road: Appearance, line: np.ndarray, linked: bool) -> bool:
+    """Whether a dense line lies on a road like the seed's: as wide, as dark, and with a verge on both sides."""
+    width = measured_width(road.texture, line, road.shape.width, trust=0.3)
+    bases = resample(line, road.shape.step)[:-1]
+    if len(bases) < 2 or length(line) < 3 * width:
+        return False
+    signature = road.texture.signature(bases, directions(bases), road.shape.with_width(width), road.tone / 2)
+    tone, verge = np.median(signature.mean), np.median(signature.darker_verge - signature.mean)
+    clear = np.mean(road.gain(signature) > 0.3)
+    return bool(
+        1 / WIDTH_RATIO < width / road.shape.width < WIDTH_RATIO
+        and abs(tone - road.tone) < road.tolerance * (1.0 if linked else 0.6)
+        and verge > 0.4 * abs(road.tone)
+        and clear > (0.5 if linked else 0.75)
+    )

@@ -1,0 +1,218 @@
+"""ATP-ROAD's flow chart: slide along the seed's road both ways, then along each branch in the queue."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from shapely.geometry import LineString
+
+from ...imagery import Image
+from ...network import Road
+from ...network.known import KnownRoads
+from ...network.lines import length, resample
+from ..pois.placing import WITHOUT, miss_warning
+from ..request import Request, Step
+from .appearance import Appearance
+from .centring import POINTS_PER_WIDTH, centred, directions, measured_width
+from .guide import Guide
+from .junctions import SHORTEST_WIDTHS, Branch, before_wrong_turn, resembles, side_roads, way_across
+from .limits import JOIN_WIDTHS, Limits, Stop
+from .roadmap import RoadMap, Track, closed, vertices_of
+from .seeding import Start, start_of
+from .sliding import slide
+from .texture import unit
+
+METHOD = "atp-road"
+SCOUT_STEPS = 8  # how far the window looks before it judges a road's tone and width
+PREVIEW_STEPS = 6
+NO_ROAD = "No dark road was found here. Zoom in, and place A on the road's centre and B and C on its two edges."
+MAPPED = "This road is mapped already. Start on one that is not."
+REASONS = {
+    Stop.FADED: "faded out",
+    Stop.EDGE: "reached the image's edge",
+    Stop.NODATA: "reached the end of the data",
+    Stop.LIMIT: "reached the limit of the search",
+    Stop.JOINED: "joined a mapped road",
+    Stop.LOOP: "closed a loop",
+}
+
+
+class Leg(NamedTuple):
+    """The windows' path in one direction."""
+
+    path: np.ndarray
+    stop: Stop
+
+
+def track(image: Image, request: Request) -> Iterator[Step]:
+    """The network that is connected to one click or one A/B/C window, as it grows."""
+    start = start_of(image, request)
+    if start is None:
+        yield Step(reason=NO_ROAD, progress=1.0)
+        return
+    yield Step()
+    yield from Tracing(start, request).run()
+
+
+class Tracing:
+    """One trace: the seed's road, the roads found so far, and the queue of branches."""
+
+    def __init__(self, start: Start, request: Request) -> None:
+        self.start, self.request = start, request
+        self.texture = start.road.texture
+        self.mapped = RoadMap(KnownRoads.on_grid(request.known, self.texture.grid))
+        self.limits = Limits(self.texture, request, self.mapped)
+        self.road = start.road
+        self.guide: Guide | None = None
+        self.queue: list[Branch] = []
+        self.warnings: list[str] = []
+        self._roads: list[Road] = []
+        self._progress = 0.0
+
+    def run(self) -> Iterator[Step]:
+        reason = yield from self._seed_road()
+        inspected = 0
+        while self.queue:
+            self.queue.sort(key=lambda branch: branch.strength)
+            yield from self._branch(self.queue.pop())
+            inspected += 1
+            self._progress = max(self._progress, inspected / (inspected + len(self.queue) + 1))
+            yield self._step()
+        if len(self._roads) > 1:
+            count = len(self._roads) - 1
+            reason += f" {count} {'branch was' if count == 1 else 'branches were'} followed."
+        yield Step(self._roads, reason, self.warnings, 1.0)
+
+    def _seed_road(self) -> Generator[Step, None, str]:
+        """Trace the seed's road, and return why that stopped."""
+        _, point, angle, _ = self.start
+        one_way = self.request.heading is not None
+        if not one_way and self._is_mapped(point, angle):
+            return MAPPED
+        self._learn_road()
+        self._take_pois()
+        width = self.road.shape.width
+        ahead = yield from self._follow(self.road, point, angle)
+        back = Leg(point[None], Stop.FADED)
+        is_ring = ahead.stop == Stop.LOOP and np.hypot(*(ahead.path[-1] - point)) < 2 * width
+        if not (one_way or is_ring):
+            back = yield from self._follow(self.road, point, angle + np.pi, ahead.path)
+        path = np.vstack([back.path[:0:-1], ahead.path])
+        if length(path) < (1 if one_way else 3) * self.road.shape.step:
+            return NO_ROAD
+        line = centred(self.texture, path, width)
+        if one_way:
+            line = np.vstack([point, line[min(POINTS_PER_WIDTH, len(line) - 1) :]])
+        line = self.limits.trimmed(line)
+        if len(line) < 2:
+            return NO_ROAD
+        # Branches are compared with the whole road, not with the stretch at the seed.
+        bases = resample(line, self.road.shape.step)
+        self.road = self.road.learned(bases, directions(bases), self.road.shape)
+        self._keep(self.road, line, back.stop, ahead.stop)
+        first, last = REASONS[back.stop], REASONS[ahead.stop]
+        if one_way or is_ring:
+            return f"The road {last}."
+        return (
+            f"The road {last} at both ends."
+            if first == last
+            else f"The road {last} at one end and {first} at the other."
+        )
+
+    def _learn_road(self) -> None:
+        """Fit the window to the road's width, and take its thresholds from the first windows each way."""
+        road, point, angle, _ = self.start
+        ahead = self._scout(road, point, angle)
+        back = point[None] if self.request.heading is not None else self._scout(road, point, angle + np.pi)
+        path = np.vstack([back[:0:-1], ahead])
+        if len(path) < 4:
+            return
+        shape = road.shape
+        line = centred(self.texture, path, shape.width)
+        if self.request.width_m is None:
+            trust = 3.0 if len(self.request.clicks) == 3 else 1.5
+            shape = shape.with_width(max(measured_width(self.texture, line, shape.width, trust), 2.0))
+        bases = resample(line, shape.step)
+        self.road = road.learned(bases[:-1], directions(bases)[:-1], shape)
+
+    def _take_pois(self) -> None:
+        pois, grid = self.request.pois, self.texture.grid
+        if pois is None or not len(pois):
+            return
+        if missed := miss_warning(pois, grid.crs, grid):
+            self.warnings.append(f"{missed} {WITHOUT}")
+        else:
+            self.guide = Guide(self.road, pois)
+
+    def _branch(self, branch: Branch) -> Iterator[Step]:
+        """Inspect one candidate, and map it if it is a road like the seed's."""
+        shape = self.road.shape
+        if self.mapped.nearest(branch.point + unit(branch.angle) * 2 * shape.width)[0] < JOIN_WIDTHS * shape.width:
+            return
+        point = branch.point + unit(branch.angle) * 0.5 * shape.width
+        path = self._scout(self.road, point, branch.angle)
+        if len(path) < 3:
+            return
+        line = centred(self.texture, path, shape.width)
+        if not resembles(self.road, line, branch.linked):
+            return
+        road = replace(self.road, shape=shape.with_width(measured_width(self.texture, line, shape.width, trust=1.0)))
+        leg = yield from self._follow(road, point, branch.angle)
+        if len(leg.path) < 3 or (leg.stop == Stop.FADED and length(leg.path) < SHORTEST_WIDTHS * shape.width):
+            return
+        line = self.limits.trimmed(centred(self.texture, leg.path, road.shape.width))
+        if len(line) > POINTS_PER_WIDTH and resembles(self.road, line, branch.linked):
+            self._keep(road, line, Stop.JOINED, leg.stop, is_branch=True)
+
+    def _scout(self, road: Appearance, point: np.ndarray, angle: float) -> np.ndarray:
+        *_, run = islice(slide(road, point, angle, self.limits, self.guide), SCOUT_STEPS)
+        return run.last.path()
+
+    def _follow(
+        self, road: Appearance, point: np.ndarray, angle: float, other_way: np.ndarray | None = None
+    ) -> Generator[Step, None, Leg]:
+        """Slide to the road's end, with previews. `other_way` is the path that left the same point before."""
+        behind = point[None] if other_way is None else other_way
+        for count, run in enumerate(slide(road, point, angle, self.limits, self.guide, behind), 1):
+            if count % PREVIEW_STEPS == 0:
+                yield self._step(Track(np.vstack([behind[:0:-1], run.last.path()]), road.shape.width, 0.5))
+        path = run.last.path()
+        stem = before_wrong_turn(road, path)
+        return Leg(path, run.stop) if stem is None else Leg(stem, Stop.FADED)
+
+    def _keep(self, road: Appearance, line: np.ndarray, first: Stop, last: Stop, is_branch: bool = False) -> None:
+        """Map a dense line, joined to the roads that it meets, and queue its branches."""
+        width = road.shape.width
+        bases = resample(line, road.shape.step)
+        confidence = float(np.clip(0.5 + 0.5 * road.gain_at(bases, directions(bases))[:-1].mean(), 0, 1))
+        if self.request.branches:
+            self.queue += side_roads(self.road, line, self.guide)
+        for stop, looks_across in ((first, not is_branch), (last, True)):
+            line = line[::-1]
+            if stop == Stop.JOINED:
+                line = self.mapped.joined(line, width)
+                if looks_across and self.request.branches:
+                    self.queue += way_across(self.road, line)
+        if last == Stop.LOOP:
+            vertices = closed(line, width)
+        else:
+            vertices = closed(line[::-1], width)[::-1] if first == Stop.LOOP else vertices_of(line, width)
+        self.mapped.add(Track(vertices, width, confidence))
+        self._roads = [self._as_road(track) for track in self.mapped.tracks]
+
+    def _is_mapped(self, point: np.ndarray, angle: float) -> bool:
+        width = self.road.shape.width
+        along = point + np.array([[-1.5], [0], [1.5]]) * width * unit(angle)
+        return bool((self.mapped.nearest(along)[0] < JOIN_WIDTHS * width).all())
+
+    def _step(self, growing: Track | None = None) -> Step:
+        preview = [self._as_road(growing)] if growing is not None and len(growing.vertices) > 1 else []
+        return Step([*self._roads, *preview], progress=self._progress)
+
+    def _as_road(self, track: Track) -> Road:
+        line = LineString(self.texture.grid.to_map(track.vertices))
+        return Road(line, track.width * self.texture.pixel_m, track.confidence, METHOD)
