@@ -46,6 +46,7 @@ SKIP_VALIDITY_CHECKS = _enum(
     "ProcessingFeatureSourceFlag.SkipGeometryValidityChecks",
     "QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks",
 )
+PARAMETER_AS_STRINGS = "parameterAsStrings" if QGIS_VERSION >= 33200 else "parameterAsFields"
 
 
 def field(name: str, kind: type) -> core.QgsField:

@@ -56,6 +56,12 @@ class Outputs:
         """Where to write a file output."""
         return self._files.enter_context(whole_file(self.folder(name)))
 
+    def text(self, name: str, text: str) -> None:
+        try:
+            self.file(name).write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise OutputError(f"Cannot write {self.results[name]}: {error.strerror}. Choose another folder.") from error
+
     def raster(self, name: str, style: Style | None = None) -> Path:
         """Where to write a raster output. `style` is called with the layer if QGIS loads it."""
         return self._layer_file(name, style)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qgis import core
@@ -11,11 +11,14 @@ from .. import compat
 from ..errors import InputError
 from ..jobs import Feedback
 from ..layers.road_fields import ROAD_FIELDS, road_attributes, style_roads
-from .outputs import Outputs, check_destinations
+from .outputs import Outputs, Style, check_destinations
 
 if TYPE_CHECKING:
+    import numpy as np
+    from shapely.geometry import LineString
     from shapely.geometry.base import BaseGeometry
 
+    from ..analysis.cells import Cells
     from ..imagery import Image
     from ..network import Road
 
@@ -93,6 +96,10 @@ class Run:
         """Text, or the path of an input file."""
         return str(self.algorithm.parameterAsString(self.parameters, name, self.context) or "")
 
+    def field_names(self, name: str) -> list[str]:
+        read = getattr(self.algorithm, compat.PARAMETER_AS_STRINGS)
+        return [field for field in read(self.parameters, name, self.context) if field] if self.is_set(name) else []
+
     def bands(self, name: str) -> list[int]:
         return list(self.algorithm.parameterAsInts(self.parameters, name, self.context)) if self.is_set(name) else []
 
@@ -108,6 +115,10 @@ class Run:
     def source(self, name: str) -> Any:
         """The QGIS feature source, or None."""
         return self._inputs.get(name)
+
+    def name(self, name: str) -> str:
+        """The name of an input layer."""
+        return str(self.image(name).name if self.is_raster(name) else self.source(name).sourceName())
 
     def crs(self, name: str) -> str:
         return self.image(name).grid.crs if self.is_raster(name) else compat.crs_wkt(self.source(name).sourceCrs())
@@ -134,6 +145,20 @@ class Run:
                 f"{self.source(name).sourceName()}: left out {unusable} features with no usable geometry."
             )
         return [part for parts in found for part in parts]
+
+    def lines(self, name: str, crs: str = "") -> list[LineString]:
+        """`geometries`, which must all be lines."""
+        parts = self.geometries(name, crs)
+        if any(part.geom_type != "LineString" for part in parts):
+            raise InputError(f"{self.name(name)} holds points or polygons. Choose a layer of road centrelines.")
+        return parts
+
+    def write_grid(self, name: str, cells: Cells, columns: Mapping[str, np.ndarray], style: Style) -> None:
+        """Write a polygon for each cell in the column "cell", with the other columns as real fields."""
+        kinds: dict[str, type] = {field: int if field == "cell" else float for field in columns}
+        rows = (dict(zip(columns, values)) for values in zip(*columns.values()))
+        polygons = zip(cells.polygons(columns["cell"]), rows)
+        self.outputs.features(name, polygons, kinds, compat.WkbType.Polygon, cells.plane.source, style)
 
     def write_roads(self, name: str, roads: Iterable[Road], image: Image, sources: bool = False) -> None:
         """Write a styled road layer in the image's CRS. With `sources`, it has that field too."""

@@ -12,9 +12,11 @@ PACKAGES = {
     "cv2": "opencv-python-headless",
     "skimage": "scikit-image",
     "onnxruntime": "onnxruntime",
+    "matplotlib": "matplotlib",  # QGIS's own installers bring it
 }
-BASIC = ("scipy", "shapely", "cv2", "skimage")  # enough for everything but the models
-EVERYTHING = tuple(PACKAGES)
+BASIC = ("scipy", "shapely", "cv2", "skimage")  # enough for everything but models and plots
+EVERYTHING = (*BASIC, "onnxruntime")  # for tracing and extracting
+REPORTS = (*BASIC, "matplotlib")
 
 
 def missing(modules: Iterable[str] = EVERYTHING) -> list[str]:

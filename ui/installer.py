@@ -22,7 +22,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ..errors import CancelledError
 from ..installer.install import InstallError, install
-from ..installer.packages import missing
+from ..installer.packages import PACKAGES, missing
 from ..jobs import Feedback
 from ..layers.profile import profile_packages
 
@@ -81,7 +81,9 @@ class Installer(QFrame):
         if self._thread is not None:
             self._thread.requestInterruption()
             return
-        names = [f"{name}-gpu" if name == "onnxruntime" and self.gpu.isChecked() else name for name in missing()]
+        names = [
+            f"{name}-gpu" if name == "onnxruntime" and self.gpu.isChecked() else name for name in missing(PACKAGES)
+        ]
         self._thread = InstallThread(names, profile_packages(), proxy_environment())
         self._thread.said.connect(self.status.setText)
         self._thread.finished.connect(self._finish)
@@ -105,7 +107,7 @@ class Installer(QFrame):
             self._show(str(error))
 
     def _show(self, status: str = "", command: str = "") -> None:
-        names, busy = missing(), self._thread is not None
+        names, busy = missing(PACKAGES), self._thread is not None
         text = self.tr("Waytrace needs {}. Install downloads what is missing into this QGIS profile.")
         self.needs.setText(text.format(", ".join(names)))
         self.status.setText(status)

@@ -44,7 +44,7 @@ def wheels(tmp_path, monkeypatch):
         monkeypatch.setenv(name, value)
     monkeypatch.setattr(installing, "PACKAGES", {"roadkit": "onnxruntime"})
     monkeypatch.setitem(packages.PACKAGES, "roadkit", "onnxruntime")
-    monkeypatch.setattr(panel, "missing", lambda: packages.missing(["roadkit"]))
+    monkeypatch.setattr(panel, "missing", lambda _: packages.missing(["roadkit"]))
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield folder
     sys.modules.pop("roadkit", None)

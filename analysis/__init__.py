@@ -1,0 +1,1 @@
+"""Measures of a road map: accuracy, APLS, density and spatial statistics."""
