@@ -4,7 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from qgis.core import QgsLineSymbol, QgsSingleSymbolRenderer, QgsVectorLayer
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsLineSymbol,
+    QgsMemoryProviderUtils,
+    QgsSingleSymbolRenderer,
+    QgsVectorLayer,
+)
+
+from .. import compat
 
 if TYPE_CHECKING:
     from ..network import Road
@@ -32,3 +40,11 @@ def style_roads(layer: QgsVectorLayer) -> None:
     renderer.setUsingSymbolLevels(True)  # so that casings do not cut across junctions
     symbol.symbolLayer(1).setRenderingPass(1)
     layer.setRenderer(renderer)
+
+
+def new_road_layer(name: str, crs: QgsCoordinateReferenceSystem) -> QgsVectorLayer:
+    """An empty scratch layer with these fields and this style."""
+    layer = QgsMemoryProviderUtils.createMemoryLayer(name, compat.fields(ROAD_FIELDS), compat.WkbType.LineString, crs)
+    layer.setCrs(crs)  # an image with no georeference has none, and nor must its roads
+    style_roads(layer)
+    return layer

@@ -1,0 +1,129 @@
+"""Everything that the tool draws over the map."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+from qgis.core import QgsGeometry
+from qgis.gui import QgsMapCanvas, QgsRubberBand
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QColor
+
+from ..compat import LINE_GEOMETRY, POINT_GEOMETRY
+from ..editing.doubts import grades
+from ..editing.line import XY, Line
+from ..errors import InputError
+from ..layers.frame import Frame, Projection
+
+ICON = QgsRubberBand.IconType
+CASING = "#b0101010"
+WKB_LINE, WKB_POINTS, WKB_LINES = 2, 4, 5
+
+
+class Style(NamedTuple):
+    colour: str
+    width: int  # of a line, or of an icon's stroke
+    icon: Any = None
+    size: int = 0
+    dashed: bool = False
+    cased: bool = True
+
+
+class Mark(Enum):
+    """From the bottom up. The three grades differ in lightness too, for those who tell colours apart poorly."""
+
+    POI_LINKS = Style("#b0a78bfa", 2, cased=False)
+    POIS = Style("#a78bfa", 1, ICON.ICON_CIRCLE, 6)
+    IN_REVIEW = Style("#90ffffff", 13, cased=False)
+    PLACE_IN_REVIEW = Style("#ffffff", 3, ICON.ICON_CIRCLE, 44)
+    SUGGESTION = Style("#3ddc84", 3)
+    STRETCH = Style("#b0ffffff", 10, cased=False)
+    SURE = Style("#3ff0ff", 3)
+    FAIR = Style("#ff9a1f", 3)
+    DOUBTFUL = Style("#f01e9b", 3)
+    BRIDGES = Style("#ffffff", 2, ICON.ICON_BOX, 16)
+    DOOMED = Style("#ff2a2a", 6)
+    WIRE = Style("#ffffff", 3)
+    SKETCH = Style("#ffffff", 2, dashed=True)
+    VERTICES = Style("#ffffff", 2, ICON.ICON_CIRCLE, 8)
+    HANDLE = Style("#3ddc84", 3, ICON.ICON_CIRCLE, 20)
+    CROSSING = Style("#3ddc84", 3, ICON.ICON_BOX, 22)
+
+
+GRADES = (Mark.DOUBTFUL, Mark.FAIR, Mark.SURE)
+HOVER = (Mark.STRETCH, Mark.DOOMED, Mark.HANDLE, Mark.CROSSING)
+SKETCHED = (Mark.WIRE, Mark.SKETCH, Mark.VERTICES)
+REVIEW = (Mark.IN_REVIEW, Mark.PLACE_IN_REVIEW, Mark.SUGGESTION)
+
+
+class Overlay:
+    """Takes lines and points in the frame's metres."""
+
+    def __init__(self, canvas: QgsMapCanvas) -> None:
+        self.canvas = canvas
+        self.projection: Projection | None = None
+        self.shown: dict[Mark, Sequence[np.ndarray]] = {}
+        self._bands = {mark: _band(canvas, mark.value) for mark in Mark}
+
+    def set_frame(self, frame: Frame | None) -> None:
+        """Also after the canvas has changed its CRS."""
+        if self.projection is None or frame is not self.projection.frame:
+            self.clear(*Mark)
+        self.projection = frame and Projection(frame, self.canvas.mapSettings().destinationCrs())
+        for mark, parts in list(self.shown.items()):
+            self.show(mark, parts)
+
+    def show(self, mark: Mark, parts: Sequence[np.ndarray]) -> None:
+        """Vertex arrays for a line's mark, and single points for an icon's."""
+        self.clear(mark)
+        if not len(parts) or self.projection is None:
+            return
+        self.shown[mark] = parts
+        arrays = [np.atleast_2d(part)[:, XY] for part in parts]
+        try:
+            xy = self.projection.from_frame(np.concatenate(arrays))
+        except InputError:  # the canvas's CRS does not reach there, so the place is not on the map
+            return
+        if mark.value.icon is None:
+            lines = np.split(xy, np.cumsum([len(array) for array in arrays])[:-1])
+            kind, members = WKB_LINES, [struct.pack("<BII", 1, WKB_LINE, len(line)) + line.tobytes() for line in lines]
+        else:
+            kind, members = WKB_POINTS, [struct.pack("<BIdd", 1, 1, x, y) for x, y in xy.tolist()]
+        geometry = QgsGeometry()
+        geometry.fromWkb(struct.pack("<BII", 1, kind, len(members)) + b"".join(members))
+        self._bands[mark].setToGeometry(geometry, None)
+
+    def show_graded(self, lines: Sequence[Line]) -> None:
+        graded = [pair for line in lines for pair in grades(line)]
+        for level, mark in enumerate(GRADES):
+            self.show(mark, [stretch.points for grade, stretch in graded if grade == level])
+
+    def clear(self, *marks: Mark) -> None:
+        for mark in marks:
+            if self.shown.pop(mark, None) is not None:
+                self._bands[mark].reset(LINE_GEOMETRY if mark.value.icon is None else POINT_GEOMETRY)
+
+    def close(self) -> None:
+        self.set_frame(None)
+        for band in self._bands.values():
+            self.canvas.scene().removeItem(band)
+        self._bands.clear()
+
+
+def _band(canvas: QgsMapCanvas, style: Style) -> QgsRubberBand:
+    band = QgsRubberBand(canvas, LINE_GEOMETRY if style.icon is None else POINT_GEOMETRY)
+    band.setStrokeColor(QColor(style.colour))
+    band.setFillColor(QColor(Qt.GlobalColor.transparent))
+    band.setWidth(style.width)
+    if style.cased:
+        band.setSecondaryStrokeColor(QColor(CASING))
+    if style.dashed:
+        band.setLineStyle(Qt.PenStyle.DotLine)
+    if style.icon is not None:
+        band.setIcon(style.icon)
+        band.setIconSize(style.size)
+    return band

@@ -1,0 +1,200 @@
+"""The dock's controls. They hold the settings and know nothing of what is done with them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
+from qgis.gui import QgsCollapsibleGroupBoxBasic
+from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtWidgets import QDoubleSpinBox, QFormLayout, QLabel, QPushButton, QSlider, QSpinBox, QWidget
+
+from ..compat import LINE_GEOMETRY
+from ..layers.pois import DATUMS, holds_pois
+from ..layers.rasters import is_readable
+from . import controls
+from .controls import Control, GestureButtons, LayerBox, row
+from .hint import HintBox
+from .resources import icon, tr
+from .settings import CLICK, DISTANCE, THIS_ROAD, VIEW, WINDOW, WIRE, Settings
+
+
+def holds_lines(layer: QgsMapLayer) -> bool:
+    return isinstance(layer, QgsVectorLayer) and layer.geometryType() == LINE_GEOMETRY
+
+
+class Panel(QWidget):
+    changed = pyqtSignal()
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.controls: dict[str, Control] = {}
+        self.buttons: dict[str, QPushButton] = {}
+        self._is_loading = False
+        self._form = QFormLayout(self)
+        self._form.setContentsMargins(0, 0, 0, 0)
+        self._add_layers()
+        self._add_tracing()
+        self._add_progress()
+        self._add_pois(self._group(tr("Points of interest"), "pois"))
+        self._add_suggestions(self._group(tr("Suggestions"), "suggestions"))
+        self._add_expert(self._group(tr("More settings"), "more"))
+        self.keys = QLabel(wordWrap=True)
+        self._group(tr("Gestures and keys"), "keys").addRow(self.keys)
+        self.load(Settings(image=self.controls["image"].get()))
+        QgsProject.instance().layersWillBeRemoved.connect(self._unchoose)
+
+    def release(self) -> None:
+        QgsProject.instance().layersWillBeRemoved.disconnect(self._unchoose)
+        for box in self.findChildren(LayerBox):
+            box.release()
+
+    def settings(self) -> Settings:
+        return Settings(**{name: control.get() for name, control in self.controls.items()})
+
+    def load(self, settings: Settings) -> None:
+        self._is_loading = True
+        for name, control in self.controls.items():
+            control.set(getattr(settings, name))
+        self._is_loading = False
+        self._on_edit()
+
+    def show_guess(self, sensor: str) -> None:
+        """What the image looks like, or "" while that is not known."""
+        texts = {"sar": tr("SAR (guessed)"), "optical": tr("Optical (guessed)")}
+        self.controls["sensor"].widget.setItemText(0, texts.get(sensor, tr("Guess")))
+
+    def show_keys(self, keys: Sequence[tuple[str, str]]) -> None:
+        rows = "".join(f"<tr><td><b>{escape(key)}</b>&nbsp;</td><td>{escape(what)}</td></tr>" for key, what in keys)
+        note = escape(tr("Change the letter keys under Settings > Keyboard Shortcuts."))
+        self.keys.setText(f"<table>{rows}</table><p>{note}</p>")
+
+    def _add_layers(self) -> None:
+        tip = tr("The raster to trace: a file, or an XYZ, WMTS or WMS layer.")
+        self._form.addRow(tr("Image"), self._setting("image", controls.layer(is_readable), tip))
+        sensors = controls.choice({"": tr("Guess"), "optical": tr("Optical"), "sar": tr("SAR")})
+        tip = tr("Waytrace guesses whether the image is a photograph or radar. Overrule it if it is wrong.")
+        self._form.addRow(tr("Sensor"), self._setting("sensor", sensors, tip))
+        tip = tr("The line layer that takes the roads. They go into its edit buffer: saving is up to you.")
+        target = self._setting("target", controls.layer(holds_lines, tr("Choose a layer")), tip)
+        new = self._button("new", tr("New"), tr("Make a scratch layer for the roads."), "new-layer")
+        self._form.addRow(tr("Roads"), row(target, new))
+
+    def _add_tracing(self) -> None:
+        self.gestures = GestureButtons(
+            [
+                (CLICK, tr("One click"), tr("Click a road, and get it with the roads that it leads to.")),
+                (WIRE, tr("Two clicks"), tr("Click both ends, and get the road between them. It works anywhere.")),
+                (WINDOW, tr("A/B/C"), tr("For SAR: mark a window on a dark road, and get its network by ATP-ROAD.")),
+            ]
+        )
+        self._form.addRow(self._setting("gesture", self.gestures.control(), ""))
+        reaches = controls.choice({THIS_ROAD: tr("This road"), VIEW: tr("The view"), DISTANCE: tr("A distance")})
+        reach = self._setting("reach", reaches, tr("How far one click goes."))
+        metres = controls.number(QSpinBox(minimum=50, maximum=50_000, singleStep=250, suffix=tr(" m")))
+        self._reach = row(reach, self._setting("distance_m", metres, tr("From the click, as the crow flies.")))
+        self._form.addRow(tr("Reach"), self._reach)
+        slider = controls.number(QSlider(Qt.Orientation.Horizontal, minimum=0, maximum=100, singleStep=5, pageStep=15))
+        tip = tr("Cautious keeps only clear roads. Eager takes faint ones too. The preview follows at once.")
+        self._eagerness = row(
+            QLabel(tr("Cautious")), self._setting("eagerness", slider, tip), QLabel(tr("Eager")), stretched=1
+        )
+        self._form.addRow(self._eagerness)
+        tip = tr("Also trace side roads that resemble the first in width and tone.")
+        self._form.addRow(self._setting("branches", controls.switch(tr("Follow branches")), tip))
+
+    def _add_progress(self) -> None:
+        self.hint = HintBox()
+        self._form.addRow(self.hint)
+        accept = self._button("accept", tr("Accept"), tr("Add the preview to the layer (Enter)."), "accept")
+        discard = self._button("discard", tr("Discard"), tr("Throw the preview away (Esc)."), "discard")
+        self._form.addRow(row(accept, discard, stretched=-1))
+        doubt = self._button("doubt", tr("Next doubt"), tr("Pan to a doubtful stretch or loose end."), "doubt")
+        tip = tr("Move the selected lines onto the middle of the road in the image.")
+        self._form.addRow(row(doubt, self._button("recentre", tr("Recentre"), tip, "recentre"), stretched=-1))
+        self.tally = QLabel(objectName="waytrace_tally", toolTip=tr("In this project. What you undo does not count."))
+        self._form.addRow(self.tally)
+
+    def _add_pois(self, form: QFormLayout) -> None:
+        self._pois = form.parentWidget()
+        tip = tr("Shops and other places that line the roads help ATP-ROAD to choose its way. Points, or a CSV table.")
+        form.addRow(tr("Layer"), self._setting("pois", controls.layer(holds_pois, tr("None")), tip))
+        tip = tr("Chinese web maps shift their coordinates by hundreds of metres.")
+        datums = controls.choice({**DATUMS, "wgs84": tr("No correction")})
+        form.addRow(tr("Datum"), self._setting("datum", datums, tip))
+        tip = tr("Draw the POIs that are kept after thinning, and the links between them.")
+        form.addRow(self._setting("show_pois", controls.switch(tr("Show POIs and links")), tip))
+
+    def _add_suggestions(self, form: QFormLayout) -> None:
+        tip = tr("Any line layer, such as the output of Extract or Fuse. It is not changed.")
+        form.addRow(tr("Layer"), self._setting("suggestions", controls.layer(holds_lines, tr("None")), tip))
+        keep = self._button("keep", tr("Keep"), tr("Add the green road to the layer, and show the next."), "accept")
+        reject = self._button("reject", tr("Reject"), tr("Leave the green road out, and show the next."), "discard")
+        form.addRow(row(keep, reject, stretched=-1))
+        tip = tr("Add every suggestion with at least this confidence, but for those that you rejected.")
+        least = self._setting("least_confidence", controls.number(QDoubleSpinBox(maximum=1, singleStep=0.05)), tip)
+        form.addRow(row(self._button("keep_all", tr("Keep all from"), tip), least))
+
+    def _add_expert(self, form: QFormLayout) -> None:
+        methods = controls.choice({"auto": tr("Auto"), "multi-circle": tr("Multi-circle"), "atp-road": tr("ATP-ROAD")})
+        tip = tr("What one click runs. Multi-circle follows one optical road, and ATP-ROAD a network in SAR.")
+        form.addRow(tr("Method"), self._setting("method", methods, tip))
+        width = controls.number(
+            QDoubleSpinBox(maximum=500, decimals=1, suffix=tr(" m"), specialValueText=tr("Measure"))
+        )
+        form.addRow(tr("Road width"), self._setting("width_m", width, tr("Give it only if the tracker misjudges it.")))
+        tip = tr("Your own ONNX model, or a file of road probabilities, in place of the model that Waytrace ships.")
+        model = controls.file(tr("Models and rasters") + " (*.onnx *.tif *.tiff *.vrt)")
+        form.addRow(tr("Model"), self._setting("model", model, tip))
+        tip = tr("A layer from the Segment algorithm, in place of any model.")
+        form.addRow(tr("Probability"), self._setting("probability", controls.layer(is_readable, tr("None")), tip))
+        tip = tr("End every feature at each junction. The pieces keep their attributes.")
+        form.addRow(self._setting("split", controls.switch(tr("Split at junctions")), tip))
+        tip = tr("Fill in the layer's form once for each preview. It opens anyway if a constraint demands a value.")
+        form.addRow(self._setting("form", controls.switch(tr("Show the attribute form")), tip))
+
+    def _group(self, title: str, name: str) -> QFormLayout:
+        group = QgsCollapsibleGroupBoxBasic(title, objectName=f"waytrace_group_{name}")
+        form = QFormLayout(group)
+        group.setCollapsed(True)
+        self._form.addRow(group)
+        return form
+
+    def _setting(self, name: str, control: Control, tip: str) -> Any:
+        self.controls[name] = control
+        control.widget.setObjectName(f"waytrace_{name}")
+        control.widget.setToolTip(tip)
+        control.edited.connect(self._on_edit)
+        return control.widget
+
+    def _button(self, name: str, label: str, tip: str, picture: str = "") -> QPushButton:
+        button = self.buttons[name] = QPushButton(label, objectName=f"waytrace_{name}", toolTip=tip)
+        if picture:
+            button.setIcon(icon(picture))
+        return button
+
+    def _on_edit(self, *_: Any) -> None:
+        if self._is_loading:
+            return
+        settings = self.settings()
+        grows = settings.tracker == "auto" and settings.gesture == CLICK
+        shown = {
+            self._reach: grows,
+            self._form.labelForField(self._reach): grows,
+            self._eagerness: grows,
+            self.controls["distance_m"].widget: settings.reach == DISTANCE,
+            self.controls["branches"].widget: settings.tracker == "atp-road",
+            self._pois: settings.tracker == "atp-road",
+        }
+        for widget, is_shown in shown.items():
+            widget.setVisible(is_shown)
+        self.changed.emit()
+
+    def _unchoose(self, layers: Sequence[Any]) -> None:
+        """A box whose layer goes would jump to its neighbour, and the next road would land there."""
+        ids = [layer if isinstance(layer, str) else layer.id() for layer in layers]
+        for name in ("target", "pois", "suggestions", "probability"):
+            if self.controls[name].get() in ids:
+                self.controls[name].set("")
