@@ -13,7 +13,8 @@ from .texture import Shape, Signature, Texture
 # field is no road either.
 WEIGHTS = Signature(*np.array([-3.6, -1.2, -4.7, 2.7, 1.5], np.float32))
 CHANCE_WINDOWS = 1500
-LEAST_SCORE = 2.0  # a search finds about this much in clutter
+LEAST_SCORE = 2.3  # a search finds about this much in clutter
+FAINT, CLEAR = 5.0, 9.0  # usual scores: freeways in Sentinel-1 reach 3 to 6, and streets at 1 m 9 to 14
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Appearance:
     texture: Texture
     shape: Shape
     tone: float = -1.5  # the road's mean
+    darkest: float = -1.5  # its mean where nothing overhangs it
     tolerance: float = np.inf  # of the difference of means
     level: float = 4.0  # the road's usual score
     chance: float = 0.0
@@ -33,13 +35,20 @@ class Appearance:
         """Before the road is known: any dark line of this width."""
         return cls(texture, shape)._calibrated()
 
-    def learned(self, bases: np.ndarray, angles: np.ndarray, shape: Shape) -> Appearance:
-        """The appearance of the road that these windows lie on."""
+    def learned(self, line: np.ndarray, shape: Shape) -> Appearance:
+        """The appearance of the road that a line lies on."""
+        bases, angles = shape.along(line)
         means = replace(self, shape=shape).signature(bases, angles).mean
         tone = float(np.median(means))
         tolerance = max(0.6, 0.35 * abs(tone), 3 * float(np.median(np.abs(means - tone))))
-        road = replace(self, shape=shape, tone=tone, tolerance=tolerance)._calibrated()
+        road = replace(
+            self, shape=shape, tone=tone, darkest=float(np.percentile(means, 15)), tolerance=tolerance
+        )._calibrated()
         return replace(road, level=float(np.median(road.score(road.signature(bases, angles)))))
+
+    def by_clarity(self, faint: float, clear: float) -> float:
+        """A setting that depends on how far the image can be trusted."""
+        return float(np.interp(self.level, (FAINT, CLEAR), (faint, clear)))
 
     def signature(self, bases: np.ndarray, angles: np.ndarray) -> Signature:
         # The binary image parts the road's tone from the scene's.

@@ -6,10 +6,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ...network.lines import normals, resample, smooth
+from .appearance import Appearance
 from .texture import Texture, angle_of
 
 POINTS_PER_WIDTH = 4
 ACROSS = np.linspace(-1.6, 1.6, 33)  # in widths
+UNSTEADY = 0.15  # in widths: how far off a window is placed by chance
 SHIFTS = np.linspace(-0.5, 0.5, 21)
 
 
@@ -54,3 +56,15 @@ def measured_width(texture: Texture, line: np.ndarray, width: float, trust: floa
         near_peak = np.maximum(strength - 0.6 * strength.max(), 0)
         edges.append(near_peak @ halves / near_peak.sum() if near_peak.any() else 0.5)
     return float(sum(edges) * width)
+
+
+def displacement(road: Appearance, line: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    """How far the road lies from its dark band, by the point `axis` in the middle of the user's window.
+
+    Shadow and layover move the band the same way all over a scene. Where the road is clear, its edges are surer than
+    any click, and nothing is moved.
+    """
+    nearest = np.hypot(*(line - axis).T).argmin()
+    across, width = normals(line)[nearest], road.shape.width
+    offset = float((axis - line[nearest]) @ across)
+    return across * np.sign(offset) * np.clip(abs(offset) - UNSTEADY * width, 0, 0.6 * width) * road.by_clarity(1, 0)

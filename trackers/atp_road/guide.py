@@ -9,11 +9,10 @@ import numpy as np
 
 from ...imagery import Image
 from ...network.known import KnownRoads
-from ...network.lines import resample
 from ..pois import prepare_on
 from ..pois.checking import POI_ERROR_M, on_road
 from .appearance import Appearance
-from .texture import Shape, Texture, angle_of, unit
+from .texture import Shape, Texture, unit
 
 BUFFER_M = 5.0  # the paper's radius round a link
 ALIGNED = np.cos(np.radians(20))
@@ -58,10 +57,10 @@ class Guide:
                 votes[here] = (gaps < self._buffer) & (np.abs((ways * unit(angles[here])).sum(axis=-1)) > ALIGNED)
         return votes
 
-    def side_votes(self, stations: np.ndarray, angles: np.ndarray, shape: Shape) -> np.ndarray:
-        """For the windows that leave each station at each of its angles, the share that a link covers."""
+    def side_votes(self, points: np.ndarray, angles: np.ndarray, shape: Shape) -> np.ndarray:
+        """For the windows that leave the kerb at each point and angle, the share that a link covers."""
         along = shape.width + np.array([0.2, 0.8, 1.4]) * shape.length
-        return np.mean([self.votes(stations[:, None] + unit(angles) * gone, angles) for gone in along], axis=0)
+        return np.mean([self.votes(points + unit(angles) * gone, angles) for gone in along], axis=0)
 
     def _near(self, col: int, row: int) -> KnownRoads:
         if (col, row) not in self._cells:
@@ -78,8 +77,7 @@ class Guide:
             road = self.road
             link = on_road(road.texture.tones, self._links[index], road.shape.width, POI_ERROR_M / road.texture.pixel_m)
             if link is not None:
-                bases = resample(link, road.shape.step)[:-1]
-                means = road.signature(bases, np.full(len(bases), angle_of(link[1] - link[0]))).mean
+                means = road.signature(*road.shape.along(link)).mean
                 link = link if abs(np.median(means) - road.tone) < road.tolerance else None
             self._checked[index] = link
         return self._checked[index]

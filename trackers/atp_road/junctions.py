@@ -1,4 +1,4 @@
-"""Junctions: where another road leaves this one, and whether it is of the same kind. Sun et al. 2022, section 2.3.3."""
+"""Junctions: where another road leaves this one. Sun et al. 2022, section 2.3.3."""
 
 from __future__ import annotations
 
@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.lines import length, resample
+from ...network.lines import resample
 from .appearance import Appearance
-from .centring import directions, measured_width
+from .centring import directions
 from .guide import Guide
 from .texture import angle_of, unit, wrapped
 
-SIDE_TURNS = np.radians(np.arange(50, 131, 5))  # the paper's range, on each side
+# On each side: the paper's 50 to 130 degrees, and flatter angles for forks and slip roads.
+SIDE_TURNS = np.radians([26, 34, 42, *range(50, 131, 5), 138, 146, 154])
+# In widths: how much further a flat branch must go to be clear of its road.
+RUN_UPS = np.maximum(1.2 / np.sin(SIDE_TURNS) - 1.4, 0)
 SECOND_TURNS = np.radians([0, -8, 8])
 CONFIRMED = 0.35  # the gain that both windows must reach
-WIDTH_RATIO = 1.55  # by which a branch may be narrower or wider than the seed's road
-SHORTEST_WIDTHS = 6.0  # a shorter dead end is a drive or a shadow
 CORNER = np.radians(55)
 
 
@@ -24,16 +25,20 @@ class Branch(NamedTuple):
     """A candidate waiting for inspection, the paper's CWI."""
 
     strength: float
-    point: np.ndarray  # on the mapped road
+    point: np.ndarray  # where it leaves the mapped road
     angle: float
     linked: bool = False  # a checked link of POIs leaves this way
+    is_fork: bool = False
+    straight_on: bool = False  # it is the same road, past one that crosses it
 
 
 def confirmation(road: Appearance, points: np.ndarray, angles: np.ndarray) -> np.ndarray:
     """The gain of the weaker of two windows in a row, which leave the kerb at each point and angle."""
     shape = road.shape
     first = points + unit(angles) * (0.6 * shape.width + 0.2 * shape.length)
-    gains = road.gain_at(first, angles)
+    signature = road.signature(first, angles)
+    # A junction flares, so the first window may have no verges: then it is enough that it is as dark as the road.
+    gains = np.maximum(road.gain(signature), 0.6 - np.abs(signature.mean - road.tone) / road.tolerance / 2)
     likely = gains > 0
     if likely.any():
         second = first[likely] + unit(angles[likely]) * 0.9 * shape.length
@@ -56,24 +61,35 @@ def side_roads(road: Appearance, line: np.ndarray, guide: Guide | None) -> list[
     branches = []
     for side in (1, -1):
         angles = ahead[:, None] + side * SIDE_TURNS
-        gains = confirmation(road, stations[:, None], angles)
-        votes = np.zeros_like(gains) if guide is None else guide.side_votes(stations, angles, road.shape)
+        points = stations[:, None] + unit(angles) * (RUN_UPS * width)[:, None]
+        gains = confirmation(road, points, angles)
+        votes = np.zeros_like(gains) if guide is None else guide.side_votes(points, angles, road.shape)
         strengths = gains + votes - 0.1 * np.abs(SIDE_TURNS - np.pi / 2)
         best = strengths.max(axis=1)
         while best.max() > CONFIRMED:
             station = int(best.argmax())
             turn = strengths[station].argmax()
             linked = bool(votes[station, turn] > 0.5)
-            branches.append(Branch(float(best[station]), stations[station], float(angles[station, turn]), linked))
+            branches.append(
+                Branch(
+                    float(best[station]),
+                    points[station, turn],
+                    float(angles[station, turn]),
+                    linked,
+                    RUN_UPS[turn] > 0.3,
+                )
+            )
             best[max(0, station - 6) : station + 7] = -np.inf
     return branches
 
 
-def way_across(road: Appearance, line: np.ndarray) -> list[Branch]:
+def way_across(road: Appearance, line: np.ndarray) -> Branch:
     """The road that goes straight on, past the mapped road on which a dense line ends."""
     angles = angle_of(line[-1] - line[max(-len(line), -9)]) + np.radians(np.arange(-20, 21, 5))
     gains = confirmation(road, line[-1], angles)
-    return [Branch(float(gains.max()), line[-1], float(angles[gains.argmax()]))] if gains.max() > 0 else []
+    # An overpass may hide the first windows, so the look-ahead judges it whatever they show.
+    angle = angles[gains.argmax()] if gains.max() > 0 else np.median(angles)
+    return Branch(float(gains.max()), line[-1], float(angle), straight_on=True)
 
 
 def before_wrong_turn(road: Appearance, path: np.ndarray) -> np.ndarray | None:
@@ -90,20 +106,3 @@ def before_wrong_turn(road: Appearance, path: np.ndarray) -> np.ndarray | None:
         if to_corner > 0 and confirmation(road, corners[:, None], other_arm).max() > 2 * CONFIRMED:
             return np.vstack([path[: index + 1], corners[2]])
     return None
-
-
-def resembles(road: Appearance, line: np.ndarray, linked: bool) -> bool:
-    """Whether a dense line lies on a road like the seed's: as wide, as dark, and with a verge on both sides."""
-    width = measured_width(road.texture, line, road.shape.width, trust=0.3)
-    bases = resample(line, road.shape.step)[:-1]
-    if len(bases) < 2 or length(line) < 3 * width:
-        return False
-    signature = road.texture.signature(bases, directions(bases), road.shape.with_width(width), road.tone / 2)
-    tone, verge = np.median(signature.mean), np.median(signature.darker_verge - signature.mean)
-    clear = np.mean(road.gain(signature) > 0.3)
-    return bool(
-        1 / WIDTH_RATIO < width / road.shape.width < WIDTH_RATIO
-        and abs(tone - road.tone) < road.tolerance * (1.0 if linked else 0.6)
-        and verge > 0.4 * abs(road.tone)
-        and clear > (0.5 if linked else 0.75)
-    )

@@ -63,4 +63,16 @@ class Limits:
     def trimmed(self, line: np.ndarray) -> np.ndarray:
         """A dense line less any ends that overshoot a limit."""
         inside = np.flatnonzero(self.outside(line) == Stop.FADED)
-        return line[inside[0] : inside[-1] + 1] if len(inside) else line[:0]
+        if not len(inside):
+            return line[:0]
+        first, last = inside[0], inside[-1]
+        return np.vstack(
+            [self._up_to_limit(line[first::-1][:2]), line[first : last + 1], self._up_to_limit(line[last:][:2])]
+        )
+
+    def _up_to_limit(self, side: np.ndarray) -> np.ndarray:
+        """The last allowed point between the two of `side`, if there are two and there is such a point."""
+        if len(side) < 2:
+            return side[:0]
+        points = np.linspace(side[0], side[1], 9)[1:]
+        return points[np.cumsum(self.outside(points)) == 0][-1:]

@@ -23,6 +23,7 @@ class Start(NamedTuple):
     point: np.ndarray
     angle: float
     score: float
+    axis: np.ndarray | None = None  # the middle of the user's own window
 
 
 def start_of(image: Image, request: Request) -> Start | None:
@@ -45,7 +46,8 @@ def _from_window(image: Image, request: Request) -> Start:
     base, ahead = texture.grid.to_pixel([window.base, request.clicks[0]])
     angle = angle_of(texture.grid.to_pixel(window.tip) - base)
     turns = np.radians(np.arange(-15, 16, 3))
-    return _best_window(road, (base + ahead) / 2, angle + turns, 0.5 * width, costs=8 * turns**2)
+    middle = (base + ahead) / 2
+    return _best_window(road, middle, angle + turns, 0.5 * width, costs=8 * turns**2)._replace(axis=middle)
 
 
 def _from_click(image: Image, request: Request, width_m: float) -> Start:

@@ -29,10 +29,10 @@ class Settings:
 
     paths: int = 28
     usual_turn: float = np.radians(7)
-    turn_cost: float = 0.35
+    turn_costs: tuple[float, float] = (0.8, 0.45)  # on a faint road and on a clear one
     mean_cost: float = 0.3  # for each tolerance by which the difference of means exceeds the first
     memory: float = 0.15  # how quickly the remembered mean follows the road
-    longest_gap: float = 6.0  # how far the score may fall under an overpass or in layover
+    longest_gaps: tuple[float, float] = (8.0, 5.0)  # how far the score may fall under an overpass or in layover
     patience: int = 30  # steps without a new best score
     arrival: float = 1.5  # a road is likelier to end at the image's edge or on a road than in the open
     link_vote: float = 0.7
@@ -93,6 +93,7 @@ def slide(
     `other_way` is the path that left `start` in the opposite direction: to meet it is to close a loop.
     """
     shape, settings = road.shape, SETTINGS
+    turn_cost, longest_gap = road.by_clarity(*settings.turn_costs), road.by_clarity(*settings.longest_gaps)
     nodes = [Node(start, 0.0, None)]
     points, angles, scores, bends, means = (
         start[None],
@@ -119,7 +120,7 @@ def slide(
             gain = gain + settings.link_vote * guide.votes(points - move / 2, angles)
         # A bend tends to go on.
         surprise = np.log1p(((turn - bends[parents]) / settings.usual_turn) ** 2)
-        scores = scores[parents] + gain - settings.turn_cost * surprise
+        scores = scores[parents] + gain - turn_cost * surprise
         bends = 0.3 * bends[parents] + 0.35 * turn
 
         kept = _distinct(points, angles, scores, shape.width)[: settings.paths]
@@ -137,7 +138,7 @@ def slide(
         if not len(going) or step - best_step >= patience:
             return
         nodes = [nodes[i] for i in going]
-        if nodes[0].score < best.last.score - settings.longest_gap:
+        if nodes[0].score < best.last.score - longest_gap:
             return
         points, angles, scores, bends, means = (array[kept[going]] for array in (points, angles, scores, bends, means))
         if step >= LOOP_STEPS:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...imagery import Image, Window
 from ...imagery.tiles import Tiles
+from ...network.lines import resample
 from ..request import XY
 
 FEWEST_PX_ACROSS = 5.5  # a road twice as wide is read at half the resolution, which averages speckle away
@@ -50,6 +51,11 @@ class Shape:
     def step(self) -> float:
         """It advances by half its length (section 2.3.4)."""
         return self.length / 2
+
+    def along(self, line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The bases and angles of the windows that step along a line."""
+        points = resample(line, self.step)
+        return points[:-1], angle_of(np.diff(points, axis=0))
 
     def with_width(self, width: float) -> Shape:
         return Shape(width, self.length * width / self.width)

@@ -13,13 +13,14 @@ from shapely.geometry import LineString
 from ...imagery import Image
 from ...network import Road
 from ...network.known import KnownRoads
-from ...network.lines import length, resample
+from ...network.lines import length
 from ..pois.placing import WITHOUT, miss_warning
 from ..request import Request, Step
 from .appearance import Appearance
-from .centring import POINTS_PER_WIDTH, centred, directions, measured_width
+from .centring import POINTS_PER_WIDTH, centred, displacement, measured_width
 from .guide import Guide
-from .junctions import SHORTEST_WIDTHS, Branch, before_wrong_turn, resembles, side_roads, way_across
+from .junctions import Branch, before_wrong_turn, side_roads, way_across
+from .likeness import Likeness
 from .limits import JOIN_WIDTHS, Limits, Stop
 from .roadmap import RoadMap, Track, closed, vertices_of
 from .seeding import Start, start_of
@@ -72,6 +73,7 @@ class Tracing:
         self.warnings: list[str] = []
         self._roads: list[Road] = []
         self._progress = 0.0
+        self._shift = np.zeros(2)
 
     def run(self) -> Iterator[Step]:
         reason = yield from self._seed_road()
@@ -89,7 +91,7 @@ class Tracing:
 
     def _seed_road(self) -> Generator[Step, None, str]:
         """Trace the seed's road, and return why that stopped."""
-        _, point, angle, _ = self.start
+        point, angle = self.start.point, self.start.angle
         one_way = self.request.heading is not None
         if not one_way and self._is_mapped(point, angle):
             return MAPPED
@@ -102,7 +104,7 @@ class Tracing:
         if not (one_way or is_ring):
             back = yield from self._follow(self.road, point, angle + np.pi, ahead.path)
         path = np.vstack([back.path[:0:-1], ahead.path])
-        if length(path) < (1 if one_way else 3) * self.road.shape.step:
+        if length(path) < (0.9 if one_way else 1.9 if self.start.axis is not None else 2.9) * self.road.shape.step:
             return NO_ROAD
         line = centred(self.texture, path, width)
         if one_way:
@@ -111,8 +113,9 @@ class Tracing:
         if len(line) < 2:
             return NO_ROAD
         # Branches are compared with the whole road, not with the stretch at the seed.
-        bases = resample(line, self.road.shape.step)
-        self.road = self.road.learned(bases, directions(bases), self.road.shape)
+        self.road = self.road.learned(line, self.road.shape)
+        if self.start.axis is not None:
+            self._shift = displacement(self.road, line, self.start.axis)
         self._keep(self.road, line, back.stop, ahead.stop)
         first, last = REASONS[back.stop], REASONS[ahead.stop]
         if one_way or is_ring:
@@ -125,7 +128,7 @@ class Tracing:
 
     def _learn_road(self) -> None:
         """Fit the window to the road's width, and take its thresholds from the first windows each way."""
-        road, point, angle, _ = self.start
+        road, point, angle = self.start[:3]
         ahead = self._scout(road, point, angle)
         back = point[None] if self.request.heading is not None else self._scout(road, point, angle + np.pi)
         path = np.vstack([back[:0:-1], ahead])
@@ -134,10 +137,10 @@ class Tracing:
         shape = road.shape
         line = centred(self.texture, path, shape.width)
         if self.request.width_m is None:
-            trust = 3.0 if len(self.request.clicks) == 3 else 1.5
+            rough = road.learned(line, shape)
+            trust = 1.5 if self.start.axis is None else rough.by_clarity(10.0, 2.0)
             shape = shape.with_width(max(measured_width(self.texture, line, shape.width, trust), 2.0))
-        bases = resample(line, shape.step)
-        self.road = road.learned(bases[:-1], directions(bases)[:-1], shape)
+        self.road = road.learned(line, shape)
 
     def _take_pois(self) -> None:
         pois, grid = self.request.pois, self.texture.grid
@@ -150,22 +153,23 @@ class Tracing:
 
     def _branch(self, branch: Branch) -> Iterator[Step]:
         """Inspect one candidate, and map it if it is a road like the seed's."""
-        shape = self.road.shape
-        if self.mapped.nearest(branch.point + unit(branch.angle) * 2 * shape.width)[0] < JOIN_WIDTHS * shape.width:
+        shape, likeness = self.road.shape, Likeness.asked_of(branch, self.road)
+        ahead = branch.point + self._shift + unit(branch.angle) * 2 * shape.width
+        if likeness is None or self.mapped.nearest(ahead)[0] < 1.2 * shape.width:
             return
         point = branch.point + unit(branch.angle) * 0.5 * shape.width
         path = self._scout(self.road, point, branch.angle)
         if len(path) < 3:
             return
         line = centred(self.texture, path, shape.width)
-        if not resembles(self.road, line, branch.linked):
+        if not likeness.is_shown_by(line, self.road):
             return
         road = replace(self.road, shape=shape.with_width(measured_width(self.texture, line, shape.width, trust=1.0)))
         leg = yield from self._follow(road, point, branch.angle)
-        if len(leg.path) < 3 or (leg.stop == Stop.FADED and length(leg.path) < SHORTEST_WIDTHS * shape.width):
+        if len(leg.path) < 3 or (leg.stop == Stop.FADED and length(leg.path) < likeness.dead_end_widths * shape.width):
             return
         line = self.limits.trimmed(centred(self.texture, leg.path, road.shape.width))
-        if len(line) > POINTS_PER_WIDTH and resembles(self.road, line, branch.linked):
+        if len(line) > POINTS_PER_WIDTH and likeness.is_shown_by(line, self.road):
             self._keep(road, line, Stop.JOINED, leg.stop, is_branch=True)
 
     def _scout(self, road: Appearance, point: np.ndarray, angle: float) -> np.ndarray:
@@ -187,16 +191,17 @@ class Tracing:
     def _keep(self, road: Appearance, line: np.ndarray, first: Stop, last: Stop, is_branch: bool = False) -> None:
         """Map a dense line, joined to the roads that it meets, and queue its branches."""
         width = road.shape.width
-        bases = resample(line, road.shape.step)
-        confidence = float(np.clip(0.5 + 0.5 * road.gain_at(bases, directions(bases))[:-1].mean(), 0, 1))
+        confidence = float(np.clip(0.5 + 0.5 * road.gain_at(*road.shape.along(line)).mean(), 0, 1))
         if self.request.branches:
             self.queue += side_roads(self.road, line, self.guide)
+        shifted = self.limits.trimmed(line + self._shift)
+        line = shifted if len(shifted) > POINTS_PER_WIDTH else line
         for stop, looks_across in ((first, not is_branch), (last, True)):
             line = line[::-1]
             if stop == Stop.JOINED:
                 line = self.mapped.joined(line, width)
                 if looks_across and self.request.branches:
-                    self.queue += way_across(self.road, line)
+                    self.queue.append(way_across(self.road, line))
         if last == Stop.LOOP:
             vertices = closed(line, width)
         else:

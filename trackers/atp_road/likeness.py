@@ -1,0 +1,57 @@
+"""Whether a branch is a road of the seed's kind, and not a drive, a shadow, a ditch or a river."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...network.lines import length
+from .appearance import FAINT, Appearance
+from .centring import measured_width
+from .junctions import Branch
+
+MOTORWAY_M = 35.0  # a wider road has no level junctions, so most dark lines that touch it only pass under it
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """What a branch must show."""
+
+    width_ratio: float  # by which it may be narrower or wider
+    tone: float  # its difference of means, in tolerances
+    clear_share: float  # of its windows
+    dead_end_widths: float  # a shorter dead end is a drive or a shadow
+    least_score: float = 0.0
+    most_score: float = np.inf
+
+    @classmethod
+    def asked_of(cls, branch: Branch, road: Appearance) -> Likeness | None:
+        """The fainter the seed's road, the more clutter looks like it, and the more is asked. None: too much."""
+        if branch.linked:
+            return cls(2.0, 1.2, 0.4, 4.0)
+        is_motorway = road.texture.grid.has_scale and road.shape.width * road.texture.pixel_m > MOTORWAY_M
+        if is_motorway and road.by_clarity(0, 1) < 1:
+            if branch.straight_on:
+                return cls(1.4, 0.6, 0.65, 10.0, 0.75 * road.level, 1.3 * road.level)
+            if branch.is_fork or road.level < FAINT:
+                return None
+            return cls(1.3, 0.3, 0.85, 25.0, max(5.5, 0.8 * road.level), 1.1 * road.level)
+        if branch.straight_on:
+            return cls(1.6, road.by_clarity(0.7, 1.0), 0.55, road.by_clarity(10, 5))
+        return cls(road.by_clarity(1.55, 1.9), road.by_clarity(0.7, 1.1), 0.7, road.by_clarity(8, 5), 3.3)
+
+    def is_shown_by(self, line: np.ndarray, road: Appearance) -> bool:
+        """Whether a dense line lies on a road as wide and as dark as this one, with a verge on both sides."""
+        width = measured_width(road.texture, line, road.shape.width, trust=0.3)
+        if length(line) < 2.5 * width:
+            return False
+        signature = replace(road, shape=road.shape.with_width(width)).signature(*road.shape.along(line))
+        slack = self.tone * road.tolerance
+        return bool(
+            1 / self.width_ratio < width / road.shape.width < self.width_ratio
+            and road.by_clarity(road.tone, road.darkest) - slack < np.median(signature.mean) < road.tone + slack
+            and np.median(signature.darker_verge - signature.mean) > 0.25 * abs(road.tone)
+            and np.mean(road.gain(signature) > 0.2) > self.clear_share
+            and self.least_score < np.median(road.score(signature)) < self.most_score
+        )
