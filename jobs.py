@@ -60,8 +60,8 @@ def whole_file(path: str | Path) -> Iterator[Path]:
     try:
         yield scratch / target.name
         try:
-            # GDAL would show the old file's cached statistics and overviews for the new one.
-            for stale in (".aux.xml", ".ovr"):
+            # GDAL would apply the old file's statistics, overviews or journal to the new one.
+            for stale in (".aux.xml", ".ovr", "-wal", "-shm"):
                 Path(f"{target}{stale}").unlink(missing_ok=True)
             for written in sorted(scratch.iterdir(), key=lambda file: file.name != target.name):
                 os.replace(written, target.parent / written.name)

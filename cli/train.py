@@ -35,7 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--patch", dest="patch_px", type=int, default=Recipe.patch_px, metavar="PX")
     add("--learning-rate", type=float, default=Recipe.learning_rate)
     add("--augmentation", choices=AUGMENTATIONS, default=Recipe.augmentation)
-    add("--simulate-sar", type=Path, metavar="FOLDER", help="optical scenes to redraw as SAR for 30%% of the patches")
+    add(
+        "--simulate-sar",
+        type=Path,
+        metavar="FOLDER",
+        help="optical scenes to redraw as SAR for a quarter of the patches",
+    )
     add("--validation-share", type=float, default=Recipe.validation_share, help="of the scenes, to hold out")
     add("--seed", type=int, default=Recipe.seed)
     add("--threads", type=int, help="CPU threads (default: all)")
@@ -75,7 +80,9 @@ def _scenes(options: argparse.Namespace, fused: bool) -> tuple[list[Scene], list
         return hold_out(find_scenes(options.data, options.sar), options.validation_share)
     if options.sensor == "sar" and (parts[0] / "sar").is_dir():
         parts = [part / "sar" for part in parts]
-    training, validation = (find_scenes(part, part / "sar" if fused and (part / "sar").is_dir() else None) for part in parts)
+    training, validation = (
+        find_scenes(part, part / "sar" if fused and (part / "sar").is_dir() else None) for part in parts
+    )
     return training, validation
 
 
@@ -106,7 +113,9 @@ def _new_model(options: argparse.Namespace, scenes: list[Scene]) -> Checkpoint:
     from ..models.training.scenes import describe
 
     card = describe(scenes, "tone" if options.network == "compact" else "bands", options.sensor)
-    network = Network(options.network, options.preset, card.bands, card.sar_bands, options.fusion_level, not options.no_fourier)
+    network = Network(
+        options.network, options.preset, card.bands, card.sar_bands, options.fusion_level, not options.no_fourier
+    )
     model = build(network)
     if options.pretrained:
         if not isinstance(model, Compact):

@@ -93,7 +93,9 @@ def _parse(text: str) -> Any:
 def _road_class(names: Any, model: str) -> int:
     if not names:
         return 1
-    labels = {int(index): str(label).lower() for index, label in (names[0] if isinstance(names, list) else names).items()}
+    labels = {
+        int(index): str(label).lower() for index, label in (names[0] if isinstance(names, list) else names).items()
+    }
     for index, label in labels.items():
         is_road = any(word in label for word in ("road", "street", "highway"))
         if is_road and not label.startswith(("no", "rail")):

@@ -14,6 +14,7 @@ from .inputs import read_channels
 from .runtime import Model
 from .tiling import Tiling
 
+MIRROR_PX = 16  # how far tiles reach past the image, so that its edge is not a tile's edge
 CACHE_BYTES = 96 * 2**20  # three rows of tiles across a band of `segment.BAND_PX`
 
 
@@ -27,7 +28,9 @@ class Prediction(Source):
         self.model, self.image, self.sar, self.bands = model, image, sar, bands
         self.name, self.grid = image.name, image.grid
         card = model.card
-        self.tiling = Tiling.of(self.grid.window, card.tile_px, card.overlap_percent, model.has_fixed_size)
+        # Waytrace's networks are trained right up to a tile's edge, and a mirror would make roads of stripes along it.
+        margin_px = 0 if card.network else MIRROR_PX
+        self.tiling = Tiling.of(self.grid.window, card.tile_px, card.overlap_percent, model.has_fixed_size, margin_px)
         self.feedback: Feedback = SILENT
         self._cache = Cache(CACHE_BYTES)
 

@@ -45,7 +45,9 @@ class Recipe:
 
     def __post_init__(self) -> None:
         if self.patch_px < 2 * PATCH_MULTIPLE or self.patch_px % PATCH_MULTIPLE:
-            raise InputError(f"The networks cannot halve a {self.patch_px} px patch five times. Use 64, 96, 128 or so on.")
+            raise InputError(
+                f"The networks cannot halve a {self.patch_px} px patch five times. Use 64, 96, 128 or so on."
+            )
         if min(self.steps, self.batch, self.learning_rate, 1 if self.minutes is None else self.minutes) <= 0:
             raise InputError("Steps, minutes, batch and learning rate must be above zero. Raise the one that is not.")
         if not 0 <= self.validation_share < 1 or self.seed < 0:

@@ -59,7 +59,9 @@ class Model:
     def predict(self, channels: np.ndarray, features: bool = False) -> list[np.ndarray]:
         """The road probability (h, w) of (c, h, w) channels, and then the `features` (f, h / 4, w / 4) if asked."""
         batch = standardise(self.card, np.where(np.isnan(channels), np.float32(NODATA_TONE), channels))[None]
-        batch = np.ascontiguousarray(np.broadcast_to(batch, (self._batch, *channels.shape)), INPUT_TYPES[self._input.type])
+        batch = np.ascontiguousarray(
+            np.broadcast_to(batch, (self._batch, *channels.shape)), INPUT_TYPES[self._input.type]
+        )
         try:
             first, *rest = self.session.run(self._outputs[:1] + [FEATURES] * features, {self._input.name: batch})
         except Exception as error:  # ONNX Runtime's errors share no base class

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 
 from ..errors import ImageError, ModelError
@@ -74,11 +76,15 @@ class Segmentation:
         prediction.feedback, model, image = feedback, prediction.model, self.image
         feedback.info(f"{model.name} at {prediction.grid.resolution_m():.2f} a pixel. {model.device}")
         if not image.grid.has_scale:
-            feedback.warn(f"{image.name} has no georeference, so its scale is unknown. Roads should be about 7 px wide.")
+            feedback.warn(
+                f"{image.name} has no georeference, so its scale is unknown. Roads should be about 7 px wide."
+            )
         elif prediction.grid.resolution_m() * DOUBTFUL_COARSER < image.grid.resolution_m():
             feedback.warn(f"{image.name} is much coarser than {model.name} was trained on. Expect missing roads.")
         if image.sensor != model.card.sensor:
-            feedback.warn(f"{image.name} looks like {image.sensor} imagery, but {model.name} is for {model.card.sensor}.")
+            feedback.warn(
+                f"{image.name} looks like {image.sensor} imagery, but {model.name} is for {model.card.sensor}."
+            )
         return prediction
 
     def _resolution_m(self, trained_m: float | None) -> float | None:
@@ -98,6 +104,7 @@ def segment(job: Segmentation, path: str | Path, feedback: Feedback = SILENT) ->
     """Write the probability as a GeoTIFF on the image's own grid. Reading, inference and writing overlap."""
     prediction, grid = job.start(feedback), job.image.grid
     resampled = Image(prediction, "optical").aligned(grid)
+    fringe_px = math.ceil(prediction.grid.resolution_m() / grid.resolution_m())
     blocks = list(_blocks(grid.window))
 
     def read(block: Window) -> dict[Window, np.ndarray]:
@@ -108,7 +115,8 @@ def segment(job: Segmentation, path: str | Path, feedback: Feedback = SILENT) ->
         if prediction.grid == grid:
             probability = job(block)
         else:
-            probability = resampled.values.read(block)[0]
+            outer = block.grown(fringe_px)
+            probability = _spread(resampled.values.read(outer)[0], fringe_px)[block.within(outer)]
             probability[np.isnan(job.image.values.read(block)[0])] = np.nan
         writer.write(block, np.rint(probability * LEVELS) / LEVELS)
         writer.flush()
@@ -126,6 +134,15 @@ def segment(job: Segmentation, path: str | Path, feedback: Feedback = SILENT) ->
             writing = pool.submit(write, block)
             feedback.progress((index + 1) / len(blocks))
         writing.result()
+
+
+def _spread(probability: np.ndarray, reach_px: int) -> np.ndarray:
+    """Fill the fringe that a coarser grid loses beside nodata."""
+    missing = np.isnan(probability)
+    if not missing.any():
+        return probability
+    nearby = cv2.dilate(np.where(missing, np.float32(-1), probability), np.ones((2 * reach_px + 1,) * 2, np.uint8))
+    return np.where(missing & (nearby >= 0), nearby, probability)
 
 
 def _blocks(whole: Window) -> Iterator[Window]:

@@ -10,7 +10,6 @@ import numpy as np
 from ..imagery import Window
 from .recipe import PATCH_MULTIPLE
 
-MIRROR_PX = 16  # tiles reach this far past the image, which is mirrored there, so that its edge is not a tile's edge
 OVERLAP_LIMITS = (0.08, 0.5)
 
 
@@ -21,11 +20,12 @@ class Tiling:
     tile_px: int
     overlap_px: int
     is_fixed: bool  # a model of fixed size cannot take a shorter last tile
+    margin_px: int  # how far tiles reach past the image
 
     @classmethod
-    def of(cls, image: Window, tile_px: int, overlap_percent: float, is_fixed: bool) -> Tiling:
+    def of(cls, image: Window, tile_px: int, overlap_percent: float, is_fixed: bool, margin_px: int = 0) -> Tiling:
         overlap = round(tile_px * float(np.clip(overlap_percent / 100, *OVERLAP_LIMITS)))
-        return cls(image.width, image.height, tile_px, overlap, is_fixed)
+        return cls(image.width, image.height, tile_px, overlap, is_fixed, margin_px)
 
     def touching(self, window: Window) -> list[Window]:
         """The tiles that overlap the window, row by row."""
@@ -43,7 +43,7 @@ class Tiling:
         return np.outer(ramp(tile.height), ramp(tile.width))
 
     def _spans(self, size: int, low: int, high: int) -> list[tuple[int, int]]:
-        margin = min(MIRROR_PX, self.overlap_px // 2)
+        margin = min(self.margin_px, self.overlap_px // 2)
         stride, end = self.tile_px - self.overlap_px, size + margin
         count = max(1, math.ceil((size + 2 * margin - self.overlap_px) / stride))
         spans = []

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from shapely.geometry import LineString
 
 from ..imagery import Grid, Window
-from .lines import coordinates
+from .lines import coordinates, distances
 
 PIECE_PX = 4.0
 END_SNAP_PX = 4.0
@@ -58,6 +58,20 @@ class KnownRoads:
             if len(gaps) and gaps.min() < within_px:
                 return vertices[gaps.argmin()]
         return foot
+
+    def loose_ends(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The ends that touch no other line, each with the unit direction in which it would go on."""
+        found = []
+        for line in self.lines:
+            for points in (line, line[::-1]):
+                move = points[0] - points[min(int(np.searchsorted(distances(points), 8)), len(points) - 1)]
+                found.append((points[0], move / max(np.hypot(*move), 1e-9)))
+        if not found:
+            return []
+        ends, ways = np.array(found).transpose(1, 0, 2)
+        is_free = self.nearest(ends + 4 * ways)[0] > 3.5
+        is_free &= self.nearest(ends + 4 * ways[:, ::-1] * (1, -1))[0] > 3
+        return list(zip(ends[is_free], ways[is_free]))
 
     @cached_property
     def _vertices(self) -> tuple[np.ndarray, np.ndarray]:

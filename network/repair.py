@@ -94,18 +94,18 @@ def bridge_gaps(graph: Graph, gap_px: float) -> None:
     graph.merge_chains()
 
 
-def reach_border(graph: Graph, image: Window) -> None:
-    """Thinning stops half a width short of the image's edge: carry such ends on to it."""
+def reach_border(graph: Graph, image: Window, gap_px: float = 0) -> None:
+    """Thinning stops half a width short of the image's edge: carry such ends on to it, and others over a gap."""
     for node in graph.loose_ends():
         edge = graph.at[node][0]
         points = graph.leaving(edge, node)
         width = float(points[:12, WIDTH].max())
-        if image.grown(-round(width) - 2).contains(node) or len(points) < 8:
+        if image.grown(-round(width + gap_px) - 2).contains(node) or len(points) < 8:
             continue
         points = points[min(round(width / 2), len(points) // 3) :]  # the tip curls into a corner
         onward = -heading(points)
         room = (np.where(onward > 0, image.origin + image[2:], image.origin) - points[0, XY]) / (onward + 1e-12)
-        if 0 < (distance := np.abs(room).min()) < 3 * width + 4:
+        if 0 < (distance := np.abs(room).min()) < max(3 * width + 4, width + gap_px):
             tip = np.r_[points[0, XY] + distance * onward, points[0, 2:]]
             graph.remove(edge)
             graph.add(np.concatenate([straight(tip, points[0])[:-1], points]))
@@ -120,6 +120,9 @@ def clean_junctions(graph: Graph, keep: Collection[Node] = ()) -> None:
                 points = graph.remove(edge)
                 for node in nodes:
                     _move(graph, node, points[len(points) // 2], 1)
+    for edge, (first, last) in list(graph.ends.items()):
+        if first == last and graph.lengths[edge] < graph.edges[edge][0, WIDTH]:  # left by joining two nodes
+            graph.remove(edge)
     graph.merge_chains(keep)
     for node in [node for node, edges in graph.at.items() if len(edges) > 2 and node not in keep]:
         arms = [graph.leaving(edge, node) for edge in graph.at[node]]

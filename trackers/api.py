@@ -40,7 +40,15 @@ def trace(
     """
     points = None if pois is None else np.asarray(pois, float).reshape(-1, 2)
     request = Request(
-        clicks, known, branches, reach_m, width_m=width_m, pois=points, eagerness=eagerness, rejected=rejected, model=model
+        clicks,
+        known,
+        branches,
+        reach_m,
+        width_m=width_m,
+        pois=points,
+        eagerness=eagerness,
+        rejected=rejected,
+        model=model,
     )
     last = Step()
     for last in trace_steps(image, request, method):  # noqa: B007 (the last step is the result)

@@ -76,7 +76,9 @@ class Compact(nn.Module):
     def load_pretrained(self) -> None:
         """Start the encoder from ImageNet weights, which this downloads once."""
         if self.conv1.weight.shape[:2] != (64, 3):
-            raise ModelError("ImageNet weights fit the full-size compact network on three bands only. Drop --pretrained.")
+            raise ModelError(
+                "ImageNet weights fit the full-size compact network on three bands only. Drop --pretrained."
+            )
         try:
             from huggingface_hub import hf_hub_download
             from safetensors.torch import load_file

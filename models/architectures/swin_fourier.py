@@ -70,7 +70,9 @@ class Integration(nn.Module):
 class SwinFourier(nn.Module):
     """The paper gives no widths or depths, so the full size has Swin-T's."""
 
-    def __init__(self, bands: int = 3, fourier: bool = True, width: int = 96, depths: Sequence[int] = (2, 2, 6, 2)) -> None:
+    def __init__(
+        self, bands: int = 3, fourier: bool = True, width: int = 96, depths: Sequence[int] = (2, 2, 6, 2)
+    ) -> None:
         super().__init__()
         widths = [width * 2**stage for stage in range(len(depths))]
 

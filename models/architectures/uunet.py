@@ -42,10 +42,14 @@ class UUNet(nn.Module):
         widths = [width * 2**level for level in range(LEVELS + 1)]
         skips = [widths[level] * (len(streams) if level < fusion_level else 1) for level in range(LEVELS)]
         self.apart = nn.ModuleList(
-            nn.ModuleList(double_conv(widths[level - 1] if level else bands, widths[level]) for level in range(fusion_level))
+            nn.ModuleList(
+                double_conv(widths[level - 1] if level else bands, widths[level]) for level in range(fusion_level)
+            )
             for bands in streams
         )
-        self.united = nn.ModuleList(double_conv(skips[level - 1], widths[level]) for level in range(fusion_level, LEVELS))
+        self.united = nn.ModuleList(
+            double_conv(skips[level - 1], widths[level]) for level in range(fusion_level, LEVELS)
+        )
         self.centre = double_conv(skips[-1], widths[-1])
         self.decoders = nn.ModuleList(Decoder(widths[level], skips[level]) for level in reversed(range(LEVELS)))
         self.head = nn.Conv2d(width, 1, 1)

@@ -39,7 +39,9 @@ def disguise(tones: np.ndarray, label: np.ndarray, card: Card, random: Generator
 def expose(tones: np.ndarray, random: Generator, strength: float = 1.0) -> np.ndarray:
     gamma, gain = np.exp(strength * random.uniform([-0.5, -0.4], [0.6, 0.3]))
     curved = np.sign(tones) * np.abs(tones) ** np.float32(gamma)
-    return np.clip((curved - 0.4) * np.float32(gain) + np.float32(0.4 + strength * random.normal(0, 0.06)), *TONE_LIMITS)
+    return np.clip(
+        (curved - 0.4) * np.float32(gain) + np.float32(0.4 + strength * random.normal(0, 0.06)), *TONE_LIMITS
+    )
 
 
 def refocus(tones: np.ndarray, random: Generator) -> np.ndarray:
@@ -82,7 +84,9 @@ def add_tracks(tones: np.ndarray, label: np.ndarray, random: Generator) -> tuple
         points = [np.rint(path[::4] * 16).astype(np.int32)]
         cv2.polylines(cover, points, False, (255,), int(random.integers(1, 6)), cv2.LINE_AA, 4)
         cv2.polylines(label, points, False, (1,), LABEL_WIDTH_PX, cv2.LINE_8, 4)
-    ragged = np.clip(cv2.GaussianBlur(cover / np.float32(255), (0, 0), 0.8) * (1 + 0.2 * _clouds(size, 3, random)), 0, 1)
+    ragged = np.clip(
+        cv2.GaussianBlur(cover / np.float32(255), (0, 0), 0.8) * (1 + 0.2 * _clouds(size, 3, random)), 0, 1
+    )
     opacity = (ragged * np.clip(random.uniform(0.5, 1.1) + 0.3 * _clouds(size, 14, random), 0, 1))[..., None]
     ground = cv2.blur(tones, (41, 41))
     lift = random.uniform(0.1, 0.5) * (1 if random.random() < 0.85 else -0.7)
@@ -108,14 +112,19 @@ def as_radar(tones: np.ndarray, road: np.ndarray, random: Generator) -> np.ndarr
     ground = cv2.GaussianBlur(tones, (0, 0), 2.0) @ random.normal(0, 1.5, 3)
     decibels = 3 * (ground - ground.mean()) + random.uniform(0, 30) * (relief + np.abs(relief) / 2)
     decibels += random.uniform(0, 3) * np.sign(_clouds(size, 70, random))  # fields, some as dark as a road
-    cover = np.clip((cv2.GaussianBlur(road.astype(np.float32), (0, 0), 2.0) - random.uniform(0.25, 0.65)) * 6 + 0.5, 0, 1)
+    cover = np.clip(
+        (cv2.GaussianBlur(road.astype(np.float32), (0, 0), 2.0) - random.uniform(0.25, 0.65)) * 6 + 0.5, 0, 1
+    )
     cover *= _clouds(size, 10, random) < random.uniform(1.2, 3)  # trees lean over it
-    decibels += cover * (-random.uniform(3, 12) - decibels)
-    decibels += 14 * cv2.dilate((random.random(road.shape) < random.uniform(0, 0.002)).astype(np.uint8), np.ones((2, 2)))
-    looks = float(np.exp(random.uniform(0, 2.5)))
+    decibels += cover * (-random.uniform(3, 11) - decibels)
+    decibels += 14 * cv2.dilate(
+        (random.random(road.shape) < random.uniform(0, 0.002)).astype(np.uint8), np.ones((2, 2))
+    )
+    decibels += random.uniform(0, 2) * _clouds(size, 4, random)  # crowns and furrows
+    looks = float(np.exp(2.2 * random.random() ** 2))
     tone = decibels + 10 * np.log10(random.gamma(looks, 1 / looks, road.shape) + 1e-4)
-    tone = cv2.GaussianBlur(tone, (0, 0), random.uniform(0.2, 1.0))
-    return expose(((tone - tone.mean()) / random.uniform(18, 36) + 0.55).astype(np.float32), random, 0.5)
+    tone = cv2.GaussianBlur(tone, (0, 0), random.uniform(0.2, 0.8))
+    return expose(((tone - tone.mean()) / (tone.std() * random.uniform(4.5, 8)) + 0.55).astype(np.float32), random, 0.5)
 
 
 def _tint(random: Generator) -> np.ndarray:

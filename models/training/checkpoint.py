@@ -45,7 +45,9 @@ class Checkpoint:
 
     def save(self, path: Path) -> None:
         groups = {"weights": self.weights, "moments": self.moments}
-        tensors = {f"{group}/{key}": value.cpu().contiguous() for group in groups for key, value in groups[group].items()}
+        tensors = {
+            f"{group}/{key}": value.cpu().contiguous() for group in groups for key, value in groups[group].items()
+        }
         header = {"format": FORMAT_VERSION, "card": self.card.to_metadata(), "state": self.state}
         with whole_file(path) as scratch:
             save_file(tensors, scratch, {"waytrace": json.dumps(header)})

@@ -101,5 +101,7 @@ def import_onnx(path: Path) -> Checkpoint:
     arrays = {tensor.name: numpy_helper.to_array(tensor) for tensor in model.graph.initializer}
     for name in [name.removesuffix(":bytes") for name in arrays if name.endswith(":bytes")]:
         arrays[name] = arrays.pop(f"{name}:bytes") * arrays.pop(f"{name}:scale")
-    weights = {name.removeprefix(PREFIX): torch.tensor(array) for name, array in arrays.items() if name.startswith(PREFIX)}
+    weights = {
+        name.removeprefix(PREFIX): torch.tensor(array) for name, array in arrays.items() if name.startswith(PREFIX)
+    }
     return Checkpoint(card, weights)

@@ -18,7 +18,7 @@ MIN_ROAD_SHARE = 0.01  # Lin et al. 2021 drop patches with less
 EMPTY_SHARE = 0.2  # strong augmentation keeps this share of them, or fields and water would never be seen
 TURNED_SHARE = 0.25  # Lin et al. 2021 flip and turn a quarter of the patches
 PLAIN_SHARE = 0.3  # strong augmentation leaves these at their own scale and colour
-SIMULATED_SHARE = 0.3
+SIMULATED_SHARE = 0.25
 ZOOM = (0.7, 1.7)
 TRIES = 30
 
@@ -88,4 +88,6 @@ def _placement(shape: tuple[int, ...], size: int, random: np.random.Generator, z
 
 def _warp(packed: np.ndarray, matrix: np.ndarray, size: int, flags: int, fill: int) -> np.ndarray:
     groups = [packed] if packed.shape[2] <= 4 else [packed[..., i : i + 4] for i in range(0, packed.shape[2], 4)]
-    return np.dstack([cv2.warpAffine(part, matrix, (size, size), flags=flags, borderValue=(fill,) * 4) for part in groups])
+    return np.dstack(
+        [cv2.warpAffine(part, matrix, (size, size), flags=flags, borderValue=(fill,) * 4) for part in groups]
+    )

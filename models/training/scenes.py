@@ -14,8 +14,8 @@ from ...imagery.radiometry import TONE_LIMITS
 from ...imagery.tiles import Cache
 from ..card import Card
 from ..inputs import check_inputs, read_channels
+from ..patches import MASK_SUFFIX, open_patch
 
-MASK_SUFFIX = ".mask.tif"
 MAX_SCENE_PIXELS = 8192**2
 IGNORE = 255  # the label of nodata
 _loaded = Cache(4 * 2**30)
@@ -28,8 +28,8 @@ class Scene:
     sar: Path | None = None
 
     def open(self, sensor: str | None) -> tuple[Image, Image | None]:
-        image = open_image(self.image, sensor)
-        return image, open_image(self.sar, "sar").aligned(image.grid) if self.sar else None
+        image = open_patch(self.image, sensor)
+        return image, open_patch(self.sar, "sar").aligned(image.grid) if self.sar else None
 
     def load(self, card: Card) -> np.ndarray:
         """Bytes of shape (h, w, channels + 1): the channels (see `to_tones`), then the label."""
@@ -83,7 +83,9 @@ def describe(scenes: Sequence[Scene], normalisation: str, sensor: str | None) ->
         normalisation=normalisation,
         resolution_m=round(image.grid.resolution_m(), 3) if image.grid.has_scale else None,
     )
-    sample = np.concatenate([scene.load(card)[::7, ::7].reshape(-1, card.bands + card.sar_bands + 1) for scene in scenes[:200]])
+    sample = np.concatenate(
+        [scene.load(card)[::7, ::7].reshape(-1, card.bands + card.sar_bands + 1) for scene in scenes[:200]]
+    )
     if not (sample[:, -1] == 1).any():
         raise InputError("The masks hold no road. Check that the road layer covers the images.")
     tones = to_tones(sample[sample[:, -1] != IGNORE, :-1]).astype(float)

@@ -34,7 +34,7 @@ def candidate_graph(view: View, probability: np.ndarray, window: Window, clicked
     prune_spurs(graph, 0.6 * ROAD_PX)
     trim_tails(graph, 1.5 * FLOOR)
     bridge_gaps(graph, GAP_PX)
-    reach_border(graph, view.image.grid.window)
+    reach_border(graph, view.image.grid.window, GAP_PX / 2)
     clean_junctions(graph)
     for points in graph.edges.values():
         cols, rows = (points[:, XY] - window.origin).clip(0, np.array(window[2:]) - 1).astype(int).T

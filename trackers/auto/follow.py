@@ -68,7 +68,7 @@ def follow(
     points, headings, scores = start[None], np.arctan2(direction[1:], direction[:1]), np.zeros(1)
     history: list[tuple[np.ndarray, np.ndarray]] = [(points, np.zeros(1, int))]  # points, and their parents
     best, end = -np.inf, (0, 0, start[None][:0], FADED)  # step, index, last points, reason
-    visited = {cell: -100 for cell in map(tuple, (behind[4 * LEAST_STEPS :] // 4).astype(int).tolist())}
+    visited = dict.fromkeys(map(tuple, (behind[4 * LEAST_STEPS:] // 4).astype(int).tolist()), -100)
     near = _Surroundings(likelihood, threshold, points)
     while len(points):
         step = len(history)

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
 from scipy.special import expit
 
 from ...imagery import Window
-from ...network.lines import resample
 from .logistic import fit
 from .opinion import TILE_PX, FeatureOpinion
-from .view import View, distance_to
+from .view import View, painted
 
 TILES = 6  # the nearest that hold the user's roads: a bound on the cost, and near ground is most alike
 ROAD_EXAMPLES = 400
-SPACING_PX = 4.0
-CLEAR_PX = 6.0  # further than this from a centreline is not that road
+SPACING_PX = 4
+CLEAR_PX = 11  # the side of the square round a centreline's pixel that may be that road
 BACKGROUND_PER_TILE = 700
 BACKGROUND_EXAMPLES = 900
 EXAMPLE_PX = 40.0  # so much road counts as one independent example
@@ -36,7 +36,7 @@ def learn(view: View, also: Sequence[np.ndarray] = ()) -> np.ndarray | None:
     for tile, roads, rejected in _nearest_tiles(view, also):
         anywhere = tile.origin + random.random((BACKGROUND_PER_TILE, 2)) * tile.clipped(view.image.grid.window)[2:]
         cols, rows = (anywhere - tile.origin).astype(int).T
-        background = anywhere[distance_to(roads, tile)[rows, cols] > CLEAR_PX]
+        background = anywhere[cv2.dilate(roads, np.ones((CLEAR_PX, CLEAR_PX), np.uint8))[rows, cols] == 0]
         for group, points in zip(groups, (_along(roads, tile), _along(rejected, tile), background)):
             table = np.column_stack(opinion.at(tile, points))
             group.append(table[np.isfinite(table[:, 0])])
@@ -65,23 +65,24 @@ def learn(view: View, also: Sequence[np.ndarray] = ()) -> np.ndarray | None:
     return np.r_[w[:-1] / spread, w[-1] - w[:-1] @ (mean / spread)].astype(np.float32)
 
 
-def _nearest_tiles(view: View, also: Sequence[np.ndarray]) -> list[tuple[Window, list[np.ndarray], list[np.ndarray]]]:
-    """Tiles with the known and the rejected roads that cross them."""
+def _nearest_tiles(view: View, also: Sequence[np.ndarray]) -> list[tuple[Window, np.ndarray, np.ndarray]]:
+    """Tiles, with masks of the known and the rejected roads that cross them."""
     area = Window.around(view.click, 4 * TILE_PX).clipped(view.image.grid.window)
     found = []
-    if len(view.known.lines) + len(view.rejected.lines) + len(also):
-        for tile in sorted(area.tiles(TILE_PX), key=lambda tile: np.hypot(*(tile.origin + TILE_PX / 2 - view.click))):
-            roads, rejected = view.known.inside(tile).lines + list(also), view.rejected.inside(tile).lines
-            if any(tile.contains(resample(line, 16)).any() for line in roads + rejected):
+    for tile in sorted(area.tiles(TILE_PX), key=lambda tile: np.hypot(*(tile.origin + TILE_PX / 2 - view.click))):
+        lines = [*view.known.inside(tile).lines, *also], view.rejected.inside(tile).lines
+        if any(lines):
+            roads, rejected = (painted(group, tile) for group in lines)
+            if roads.any() or rejected.any():
                 found.append((tile, roads, rejected))
-            if len(found) == TILES:
-                break
+        if len(found) == TILES:
+            break
     return found
 
 
-def _along(lines: Sequence[np.ndarray], tile: Window) -> np.ndarray:
-    points = np.concatenate([np.empty((0, 2)), *(resample(line, SPACING_PX) for line in lines)])
-    return points[tile.contains(points)]
+def _along(mask: np.ndarray, tile: Window) -> np.ndarray:
+    rows, cols = np.divmod(np.flatnonzero(mask.view(bool))[::SPACING_PX], TILE_PX)
+    return np.c_[cols, rows] + tile.origin
 
 
 def _telling(background: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ from ...network.lines import resample
 from .logistic import fit
 from .opinion import TILE_PX
 from .ridges import BRIGHT, DARK, EDGES, filled, ridge_tiles
-from .seed import Seed, find_seed, seed_window
+from .seed import LEAD_PX, Seed, find_seed, seed_window
 from .view import View, distance_to
 
 MODEL, RIDGE, EDGE, LIKENESS, BIAS = range(5)
@@ -133,7 +133,8 @@ def likelihood_at(view: View, learnt: np.ndarray | None) -> Likelihood:
     """The model's likelihood, with the seed at the view's click."""
     logits = view.opinion and view.opinion.read(seed_window(view.click), learnt)
     if view.request.heading is None:
-        return Likelihood(view, find_seed(view.image, view.click, logits, view.width_px), learnt)
+        known = view.known.inside(Window.around(view.click, LEAD_PX))
+        return Likelihood(view, find_seed(view.image, view.click, logits, view.width_px, known=known), learnt)
     way = np.linalg.solve(view.image.grid.matrix, view.request.heading)
     return Likelihood(
         view, find_seed(view.image, view.click, logits, view.width_px, np.arctan2(way[1], way[0])), learnt

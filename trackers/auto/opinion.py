@@ -75,7 +75,19 @@ class FeatureOpinion(Opinion):
         return packed[inner_row * CELL_PX + inner_col, row, col], packed[CELL_PX**2 :, row, col].T
 
     def glance(self, window: Window) -> np.ndarray:
-        return self._look(window)[0]
+        seen, out = self._around(window), np.full((window.height, window.width), np.nan, np.float32)
+        part = window.clipped(seen).clipped(self._whole)
+        out[part.within(window)] = self._look(seen)[0][part.within(seen)]
+        return out
+
+    def _around(self, window: Window) -> Window:
+        """A window of whole blocks and cells that holds this one's part of the image, and hardly leaves the image."""
+        cells, whole = _cells(window.clipped(self._whole)), _cells(self._whole)
+        block = BLOCK_PX // CELL_PX
+        size = np.maximum(-(-np.array(cells[2:]) // block), 2) * block
+        room = np.array(whole[2:]) - size
+        corner = np.where(room < 0, room // 2, np.minimum(cells[:2], room))
+        return Window(*(CELL_PX * np.r_[corner, size]).tolist())
 
     def _look(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         channels = self._prediction.channels(window)
@@ -84,9 +96,7 @@ class FeatureOpinion(Opinion):
 
     def _compute(self, cells: Window) -> np.ndarray:
         tile = Window(*(CELL_PX * side for side in cells))
-        seen = tile.grown(HALO_PX).clipped(self._whole.grown(BLOCK_PX))
-        width, height = (max(2, -(-side // BLOCK_PX)) * BLOCK_PX for side in seen[2:])
-        seen = Window(seen.col, seen.row, width, height)
+        seen = self._around(tile.grown(HALO_PX))
         logits, features = self._look(seen)
         inside = tile.clipped(self._whole)
         whole_tile = np.full((TILE_PX, TILE_PX), np.nan, np.float32)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...imagery import Image, Window
+from ...network.known import KnownRoads
 from .ridges import WIDTHS_PX, filled
 
 RADIUS_PX = 48
@@ -17,6 +18,7 @@ ACROSS_PX = 24
 SLIP_PX = 5  # how far from the centre a click may be
 ANGLES = np.arange(36) * np.pi / 36
 SLIP_COST = 0.04  # logits for each square pixel between the click and the centre
+LEAD_PX, LEAD_WORTH = 100, 3.0
 BAND_WORTH = 1.0  # logits for each unit of a band's contrast over its noise
 
 
@@ -46,6 +48,7 @@ def find_seed(
     logits: np.ndarray | None,
     width_px: float | None = None,
     angle: float | None = None,
+    known: KnownRoads | None = None,
 ) -> Seed:
     """Search angle, offset and width for the band through the click. `logits` cover `seed_window(click)`."""
     window = seed_window(click)
@@ -74,6 +77,8 @@ def find_seed(
     # A click lies on its road, so the centre of a narrow one cannot be far from it.
     slip_cost = slip_cost + 0.5 * np.maximum(np.abs(slips) - np.array(widths)[:, None, None] / 2 - 1, 0)
     scores = agreement + BAND_WORTH * np.minimum(np.abs(contrast), 4) + 0.01 * np.abs(contrast) - slip_cost
+    if known:
+        scores += _leads_to(known, click, directions)[:, None]
     width, turn, slip = np.unravel_index(scores.argmax(), scores.shape)
     half = widths[width] // 3
     core = slice(ACROSS_PX + slips[slip] - half, ACROSS_PX + slips[slip] + half + 1)
@@ -86,6 +91,22 @@ def find_seed(
         agreement=float(agreement[turn, slip]),
         tone=np.array([np.median(strips(plane)[turn, 4:-4, core]) for plane in tones], np.float32),
     )
+
+
+def _leads_to(known: KnownRoads, click: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """What each direction is worth for meeting a known road squarely, or carrying on from its end. Roads connect."""
+    steps = np.arange(6, LEAD_PX, 4)
+    rays = click + np.array([1, -1])[:, None, None, None] * directions[:, None] * steps[:, None]
+    gaps, _, along = known.nearest(rays)
+    squareness = 1 - (along * directions[:, None]).sum(axis=-1) ** 2
+    meets = (gaps < 2.5) * squareness**2 * (1 - steps / LEAD_PX)
+    worth = meets.max(axis=(0, 2))
+    for end, onward in known.loose_ends():
+        if 0 < (gap := np.hypot(*(click - end))) < LEAD_PX:
+            way = (click - end) / gap
+            lines_up = np.clip(1.5 * way @ onward, 0, 1) * np.abs(directions @ way) ** 16
+            worth = np.maximum(worth, 1.5 * lines_up * (1 - gap / LEAD_PX))
+    return LEAD_WORTH * worth
 
 
 def _contrast(strips: np.ndarray, width_px: int, centres: np.ndarray) -> np.ndarray:

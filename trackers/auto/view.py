@@ -93,13 +93,18 @@ class View:
         return allowed
 
 
+def painted(lines: Sequence[np.ndarray], window: Window, width_px: int = 1) -> np.ndarray:
+    """Bytes that are 1 on the lines."""
+    mask = np.zeros((window.height, window.width), np.uint8)
+    if lines:
+        fixed_point = np.rint((np.concatenate(lines) - window.origin - 0.5).clip(-1e7, 1e7) * 16).astype(np.int32)
+        ends = np.cumsum([0, *map(len, lines)]).tolist()
+        cv2.polylines(mask, [fixed_point[a:b] for a, b in zip(ends, ends[1:])], False, (1,), width_px, cv2.LINE_8, 4)
+    return mask
+
+
 def distance_to(lines: Sequence[np.ndarray], window: Window) -> np.ndarray:
-    if not lines:
-        return np.full((window.height, window.width), 1e4, np.float32)
-    free = np.ones((window.height, window.width), np.uint8)
-    fixed_point = [np.rint((line - window.origin - 0.5).clip(-1e7, 1e7) * 16).astype(np.int32) for line in lines]
-    cv2.polylines(free, fixed_point, False, (0,), 1, cv2.LINE_8, 4)
-    return np.minimum(cv2.distanceTransform(free, cv2.DIST_L2, 3), 1e4)
+    return np.minimum(cv2.distanceTransform(1 - painted(lines, window), cv2.DIST_L2, 3), 1e4)
 
 
 def _source(image: Image, request: Request, settings: Settings) -> tuple[Model | Path | None, tuple[str, ...]]:

@@ -1,0 +1,61 @@
+"""The parameters that the algorithms with a model, and those that draw centrelines, have in common."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .base import Algorithm
+from .run import Run
+
+if TYPE_CHECKING:
+    from ..models.segment import Segmentation
+    from ..network.centrelines import Settings
+
+INPUT, SAR, MODEL, SENSOR, BANDS, RESOLUTION = "INPUT", "SAR", "MODEL", "SENSOR", "BANDS", "RESOLUTION"
+THRESHOLD, SPUR, GAP, ISLAND = "THRESHOLD", "SPUR", "GAP", "ISLAND"
+
+
+def add_model_inputs(algorithm: Algorithm) -> None:
+    algorithm.add_raster(INPUT, "Image")
+    algorithm.add_file(
+        MODEL,
+        "Model",
+        "ONNX models (*.onnx)",
+        optional=True,
+        help="From `waytrace export`, or made for the Deepness plugin. Empty: the shipped model that suits the image.",
+    )
+    algorithm.add_raster(SAR, "SAR image, for a model that fuses two", optional=True, help="On any grid, in any CRS.")
+    algorithm.add_sensor(SENSOR, advanced=True)
+    algorithm.add_bands(BANDS, "Bands, in the model's order", INPUT, advanced=True)
+    algorithm.add_number(
+        RESOLUTION,
+        "Resolution to work at (m)",
+        None,
+        advanced=True,
+        help="Empty: the model's own. The shipped models see roads best when they are about 7 pixels wide.",
+    )
+
+
+def segmentation(run: Run) -> Segmentation:
+    from ..models.segment import Segmentation
+
+    image, model = run.image(INPUT, run.sensor(SENSOR)), run.text(MODEL) or None
+    return Segmentation(image, run.image(SAR, "sar"), model, run.bands(BANDS), run.number(RESOLUTION) or None)
+
+
+def add_line_settings(algorithm: Algorithm, threshold: float | None) -> None:
+    """Without a `threshold`, the default is the model's."""
+    algorithm.add_number(THRESHOLD, "Probability from which a pixel is road", threshold, 0, 1, advanced=not threshold)
+    for name, label, widths in (
+        (SPUR, "Prune dead ends shorter than (m)", 1.2),
+        (GAP, "Bridge gaps shorter than (m)", 5),
+        (ISLAND, "Drop loose pieces shorter than (m)", 8),
+    ):
+        algorithm.add_number(name, label, None, advanced=True, help=f"Empty: {widths} times the usual road width.")
+
+
+def line_settings(run: Run, threshold: float = 0.5) -> Settings:
+    from ..network.centrelines import Settings
+
+    given = run.number(THRESHOLD)
+    return Settings(threshold if given is None else given, run.number(SPUR), run.number(GAP), run.number(ISLAND))

@@ -1,0 +1,49 @@
+"""What each kind of evidence, and the learning, adds to the auto tracker."""
+
+from __future__ import annotations
+
+import runpy
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from shapely.geometry import LineString
+
+from ..errors import SeedError
+from ..imagery import open_image
+from ..trackers.api import checked
+from ..trackers.auto import Settings, track
+from ..trackers.request import XY, Request
+from .harness import SHARED, Figure, shared_data
+
+FOLDERS = {"massachusetts/val": "optical", "elsewhere": "optical", "los-angeles/val/sar": "sar"}
+VARIANTS = {
+    "the model alone": Settings(ridges=False, likeness=False, learning=False),
+    "and ridges and edges": Settings(likeness=False, learning=False),
+    "and likeness": Settings(learning=False),
+    "and learning": Settings(),
+    "all but the model": Settings(model=False),
+}
+
+
+def tracker(sensor: str, settings: Settings, path: Path) -> Callable[[list[XY], list[LineString]], list[LineString]]:
+    image = open_image(path, sensor)
+
+    def ask(clicks: list[XY], known: list[LineString]) -> list[LineString]:
+        try:
+            *_, last = track(image, checked(image, Request(clicks, known)), settings)
+        except SeedError:
+            return []
+        return [road.line for road in last.roads]
+
+    return ask
+
+
+def run() -> Iterator[Figure]:
+    for name, sensor in FOLDERS.items():
+        folder = shared_data(name)
+        digitizer = runpy.run_path(str(SHARED / "tools" / "digitizer.py"))
+        for label, settings in VARIANTS.items():
+            scores = digitizer["score"](digitizer["scenes"]([folder]), partial(tracker, sensor, settings), "click")
+            for key in ("saving", "precision", "recall"):
+                yield Figure(f"{name}, {label}: {key}", scores[key])

@@ -1,0 +1,215 @@
+import sys
+from collections import Counter
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+from shapely.geometry import LineString, Point
+from shapely.ops import unary_union
+
+from waytrace.errors import ImageError, WaytraceWarning
+from waytrace.imagery import Image
+from waytrace.imagery.files import write_raster
+from waytrace.imagery.source import ArraySource
+from waytrace.models import runtime
+from waytrace.models.shipped import model_path
+from waytrace.synthetic import generate
+from waytrace.trackers import trace
+from waytrace.trackers.api import trace_steps
+from waytrace.trackers.auto import Settings, track
+from waytrace.trackers.request import Request
+
+MAIN, SIDE, CROSS = [(0, 150), (320, 150)], [(90, 150), (90, 320)], [(220, 0), (220, 320)]
+
+
+@pytest.fixture(scope="module")
+def town():
+    return generate(seed=5, size_px=320, roads=[MAIN, SIDE, CROSS])
+
+
+@pytest.fixture(scope="module")
+def image(town):
+    return town.image()
+
+
+def at(scene, col, row):
+    return tuple(scene.grid.to_map((col, row)))
+
+
+def merged(roads):
+    return unary_union([getattr(road, "line", road) for road in roads])
+
+
+def share_on(lines, others, tolerance=4):
+    return merged(lines).intersection(merged(others).buffer(tolerance)).length / merged(lines).length
+
+
+def agreement(roads, truth):
+    return min(share_on(roads, truth), share_on(truth, roads))
+
+
+def with_pixels(scene, pixels):
+    return Image(ArraySource(pixels, scene.grid), "optical")
+
+
+def with_probability(scene, folder, *lines):
+    """A probability raster with (polyline, probability) pairs drawn on it."""
+    probability = np.full(scene.mask.shape, 0.001, np.float32)
+    for line, value in lines:
+        cv2.polylines(probability, [np.int32(line)], False, value, 6)
+    return write_raster(folder / "probability.tif", cv2.GaussianBlur(probability, (0, 0), 1), scene.grid)
+
+
+@pytest.mark.parametrize("sensor", ["optical", "sar"])
+def test_one_click_maps_the_network_with_shared_vertices(town, sensor):
+    roads = trace(town.image(sensor), [at(town, 40, 151)])
+    assert agreement(roads, town.roads) > 0.93
+    shared = [point for point, count in Counter(p for road in roads for p in road.line.coords).items() if count > 1]
+    for junction in (at(town, 90, 150), at(town, 220, 150)):
+        assert min(Point(junction).distance(Point(point)) for point in shared) < 4
+    assert [road.confidence for road in roads] == sorted((road.confidence for road in roads), reverse=True)
+    assert 6 <= max(roads, key=lambda road: road.line.length).width_m <= 11
+
+
+def test_the_trace_streams_and_is_repeatable(town, image):
+    request = Request([at(town, 40, 151)])
+    steps = list(trace_steps(image, request))
+    assert any(step.roads for step in steps[:-1])
+    assert steps[-1].reason
+    assert [road.line.wkt for road in steps[-1].roads] == [road.line.wkt for road in trace(image, request.clicks)]
+
+
+def test_without_branches_it_follows_this_road_alone(town, image):
+    (road,) = trace(image, [at(town, 40, 151)], branches=False)
+    assert agreement([road], town.roads[:1]) > 0.97
+
+
+def test_this_road_ends_at_a_t_junction(town, image):
+    assert agreement(trace(image, [at(town, 90, 240)], branches=False), town.roads[1:2]) > 0.93
+
+
+def test_the_reach_and_the_view_are_kept(town, image):
+    click = at(town, 90, 151)
+    near = merged(trace(image, [click], reach_m=60))
+    assert near.length > 150
+    assert Point(click).buffer(62).contains(near)
+    (left, bottom), (right, top) = at(town, 30, 250), at(town, 180, 100)
+    *_, last = trace_steps(image, Request([click], bounds=(left, bottom, right, top)))
+    assert merged(last.roads).bounds == pytest.approx((left, bottom, right, click[1]), abs=6)
+
+
+def test_a_known_road_is_joined_and_crossed_but_not_doubled(town, image):
+    main = town.roads[0]
+    roads = trace(image, [at(town, 221, 60)], known=[main])
+    assert agreement(roads, town.roads[2:]) > 0.93
+    assert min(main.distance(Point(point)) for road in roads for point in road.line.coords) < 1e-6
+
+
+def test_a_mapped_road_is_not_traced_again(town, image):
+    *_, last = trace_steps(image, Request([at(town, 40, 151)], known=town.roads))
+    assert not last.roads
+    assert "mapped already" in last.reason
+
+
+def test_a_loose_end_is_continued_from_its_very_point(town, image):
+    start = at(town, 120, 150)
+    known = [LineString([at(town, 0, 150), start])]
+    *_, last = trace_steps(image, Request([start], known, branches=False, heading=(1, 0)))
+    assert Point(last.roads[0].line.coords[0]).distance(Point(start)) < 1e-6
+    assert last.roads[0].line.length == pytest.approx(200, abs=5)
+
+
+def test_a_rejected_branch_does_not_come_back(town, image):
+    assert share_on(town.roads[1:2], trace(image, [at(town, 40, 151)], rejected=town.roads[1:2])) < 0.1
+
+
+def test_the_slider_takes_fainter_roads_without_tracing_again(town, image, tmp_path):
+    model = with_probability(town, tmp_path, (SIDE, 0.3), (CROSS, 0.7), (MAIN, 0.99))
+    *_, last = track(image, Request([at(town, 40, 151)], model=model))
+    lengths = [merged(last.reselect(eagerness)).length for eagerness in (0, 0.5, 1)]
+    assert lengths == pytest.approx([320, 640, 810], rel=0.04)
+
+
+def test_a_gap_is_crossed_and_a_driveway_is_left(town, image, tmp_path):
+    pieces = [MAIN, [(220, 150), (220, 220)], [(220, 245), (220, 320)], [(40, 150), (40, 137)]]
+    roads = trace(image, [at(town, 150, 151)], model=with_probability(town, tmp_path, *((p, 0.95) for p in pieces)))
+    assert sorted(road.line.length for road in roads) == pytest.approx([170, 320], abs=4)
+
+
+def test_a_click_where_the_model_sees_nothing_still_traces(town, image, tmp_path):
+    roads = trace(image, [at(town, 40, 151)], model=with_probability(town, tmp_path), branches=False)
+    assert agreement(roads, town.roads[:1]) > 0.85
+
+
+def test_without_onnx_runtime_it_works_and_says_so(town, monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    runtime._load.cache_clear()
+    with pytest.warns(WaytraceWarning, match="ONNX Runtime is not installed"):
+        roads = trace(town.image(), [at(town, 40, 151)])
+    assert share_on(roads, town.roads) > 0.85
+    assert share_on(town.roads[:1], roads) > 0.85
+
+
+def test_an_own_model_stands_in(town, image, tmp_path):
+    (tmp_path / "mine.onnx").write_bytes(model_path("optical").read_bytes())
+    assert agreement(trace(image, [at(town, 40, 151)], model=tmp_path / "mine.onnx"), town.roads) > 0.93
+
+
+def test_a_picture_is_no_probability(town, image, tmp_path):
+    with pytest.raises(ImageError, match="no road probability"):
+        trace(image, [at(town, 40, 151)], model=write_raster(tmp_path / "rgb.tif", town.optical, town.grid))
+
+
+@pytest.mark.parametrize("sensor", ["optical", "sar"])
+def test_bare_ground_has_no_road(sensor):
+    field = generate(size_px=200, roads=[], clutter=0)
+    image = field.image(sensor)
+    assert [trace(image, [at(field, place, place)]) for place in (50, 100, 150)] == [[], [], []]
+
+
+def test_dual_carriageways_stay_apart():
+    scene = generate(seed=2, size_px=256, roads=[[(0, 110), (256, 130)], [(0, 124), (256, 144)]], width_m=7)
+    image = scene.image()
+    first = trace(image, [at(scene, 128, 120)], branches=False)
+    second = trace(image, [at(scene, 128, 134)], known=[road.line for road in first], branches=False)
+    assert min(agreement(first, scene.roads[:1]), agreement(second, scene.roads[1:])) > 0.93
+
+
+def test_a_ring_road_ends():
+    turns = np.linspace(0, 2 * np.pi, 60)
+    scene = generate(size_px=200, roads=[100 + 60 * np.c_[np.cos(turns), np.sin(turns)]], clutter=0)
+    for branches in (True, False):
+        (road,) = trace(scene.image(), [at(scene, 160, 100)], branches=branches)
+        assert road.line.is_closed
+        assert road.line.length == pytest.approx(120 * np.pi, rel=0.05)
+
+
+def test_nodata_ends_a_road(town):
+    pixels = town.optical.astype(np.float32)
+    pixels[:, :, 180:] = np.nan
+    assert 170 < merged(trace(with_pixels(town, pixels), [at(town, 40, 151)])).bounds[2] - at(town, 0, 0)[0] <= 181
+
+
+@pytest.mark.parametrize("factor", [1, 3])
+def test_an_image_with_no_georeference_is_traced_at_its_roads_scale(town, factor):
+    pixels = np.array([cv2.resize(band, None, fx=factor, fy=factor) for band in town.optical])
+    roads = trace(Image(ArraySource(pixels), "optical"), [(40 * factor, 151 * factor)])
+    back = [LineString(town.grid.to_map(np.array(road.line.coords) / factor)) for road in roads]
+    assert agreement(back, town.roads) > 0.85
+
+
+def test_accepted_roads_teach_it_a_look_that_the_model_does_not_know():
+    """The roads are painted like hedges. Those that the user has drawn tell what they are."""
+    across = [[(0, row), (320, row)] for row in (40, 120, 200, 280)]
+    down = [[(col, 210), (col, 320)] for col in (60, 160, 260)]
+    scene = generate(seed=4, size_px=320, roads=across + down, width_m=6, clutter=0.5)
+    pixels = scene.optical.copy()
+    leaves = np.random.default_rng(0).normal(0, 25, (scene.mask > 0).sum())
+    pixels[:, scene.mask > 0] = (np.array([[25], [70], [20]]) + leaves).clip(0, 255)
+    request, image = Request([at(scene, 110, 280)], scene.roads[:3]), with_pixels(scene, pixels)
+    found = {}
+    for learning in (False, True):
+        *_, last = track(image, request, replace(Settings(ridges=False, likeness=False), learning=learning))
+        found[learning] = share_on(scene.roads[3:], last.roads) if last.roads else 0
+    assert found[True] > max(0.8, found[False] + 0.3)
