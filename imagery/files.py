@@ -13,9 +13,9 @@ from osgeo import gdal, gdal_array
 
 from ..errors import ImageError, OutputError, WaytraceError
 from ..jobs import whole_file
-from .grid import Grid, Window
+from .grid import IDENTITY, Grid, Window
 from .ground import as_wkt
-from .source import Source
+from .source import Source, averaged
 
 COLOURS = {gdal.GCI_RedBand: "red", gdal.GCI_GreenBand: "green", gdal.GCI_BlueBand: "blue"}
 
@@ -42,26 +42,43 @@ def gdal_errors(kind: type[WaytraceError], message: str) -> Iterator[None]:
 
 
 class FileSource(Source):
-    """Anything that GDAL opens, on a handle of its own. `crs` and `transform` overrule the file's."""
+    """Anything that GDAL opens, on a handle of its own.
 
-    def __init__(self, path: str | Path, crs: str | None = None, transform: Sequence[float] | None = None) -> None:
+    `crs` overrules the file's. `nodata` holds, for each band, more (low, high) ranges of values that are missing.
+    `options` are GDAL's open options. With `y_up`, an image with no geotransform lies below y = 0, as in QGIS.
+    """
+
+    def __init__(
+        self,
+        path: str | Path,
+        crs: str | None = None,
+        nodata: Sequence[Sequence[tuple[float, float]]] = (),
+        options: Sequence[str] = (),
+        y_up: bool = False,
+    ) -> None:
         self.path = str(path)
         self.name = Path(self.path).name
-        self._overrides = crs, transform
+        self._overrides = crs, nodata, options, y_up
+        self._nodata = dict(enumerate(nodata, 1))
         self._lock = threading.Lock()
-        self._dataset = dataset = _open(self.path)
+        self._dataset = dataset = _open(self.path, options)
         bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
         self._alpha = next((band for band in bands[1:] if _is_alpha(band)), None)
         self._bands = [band for band in bands if band is not self._alpha]
         self._palette = _palette(bands[0])
         self.band_names = ("red", "green", "blue") if self._palette is not None else tuple(map(_name, self._bands))
-        self.is_byte = bands[0].DataType == gdal.GDT_Byte
+        self._is_signed_byte = bands[0].GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE"  # GDAL < 3.7
+        is_scaled = (bands[0].GetScale() or 1, bands[0].GetOffset() or 0) != (1, 0)
+        self.is_byte = bands[0].DataType == gdal.GDT_Byte and not (self._is_signed_byte or is_scaled)
+        transform = dataset.GetGeoTransform(can_return_null=True)
+        is_placed = transform not in (None, IDENTITY)
         self.is_complex = bool(gdal.DataTypeIsComplex(bands[0].DataType))
         self.grid = Grid(
             dataset.RasterXSize,
             dataset.RasterYSize,
-            tuple(transform or dataset.GetGeoTransform()),
+            transform if is_placed else (*IDENTITY[:5], -1.0 if y_up and transform is None else 1.0),
             as_wkt(dataset.GetProjection() if crs is None else crs),
+            None if is_placed else 1.0,  # QGIS may give such an image a CRS, but its pixels are still not degrees
         )
         if not abs(np.linalg.det(self.grid.matrix)) > 0:
             raise ImageError(f"The pixels of {self.name} have no size. Georeference it again.")
@@ -70,6 +87,9 @@ class FileSource(Source):
         return FileSource, (self.path, *self._overrides)
 
     def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
+        step = window.width // shape[1]
+        if step > 1 and any(self._nodata.values()):  # GDAL would average the missing values in
+            return averaged(self.fetch(window, (window.height, window.width)), step)
         problem = f"Cannot read {self.name}: {{cause}}. The file may be cut short or damaged: copy or export it again."
         with self._lock, gdal_errors(ImageError, problem):
             pixels = np.stack([self._read_band(band, window, shape) for band in self._bands])
@@ -81,7 +101,7 @@ class FileSource(Source):
 
     def _read_band(self, band: gdal.Band, window: Window, shape: tuple[int, int]) -> np.ndarray:
         # Palette indices and phases do not average.
-        averages = self._palette is None and not self.is_complex
+        averages = self._palette is None and not (self.is_complex or self._is_signed_byte)
         raw = band.ReadAsArray(
             *window,
             *shape[::-1],
@@ -90,6 +110,8 @@ class FileSource(Source):
         )
         pixels = (np.abs(raw) if self.is_complex else raw).astype(np.float32, copy=False)
         pixels[~np.isfinite(pixels)] = np.nan
+        if self._is_signed_byte:
+            pixels[pixels > 127] -= 256
         flags = band.GetMaskFlags()
         if flags == gdal.GMF_NODATA and self.is_byte and len(self._bands) > 1:
             # In a colour picture a pixel is missing only if every band says so: shadows reach 0 in one.
@@ -97,19 +119,22 @@ class FileSource(Source):
             pixels[np.max(masks, axis=0) == 0] = np.nan
         elif not flags & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA):
             pixels[band.GetMaskBand().ReadAsArray(*window, *shape[::-1]) == 0] = np.nan
-        return pixels * np.float32(band.GetScale() or 1) + np.float32(band.GetOffset() or 0)
+        pixels = pixels * np.float32(band.GetScale() or 1) + np.float32(band.GetOffset() or 0)
+        for low, high in self._nodata.get(band.GetBand(), ()):
+            pixels[(pixels >= low) & (pixels <= high)] = np.nan
+        return pixels
 
 
-def _open(path: str) -> gdal.Dataset:
+def _open(path: str, options: Sequence[str]) -> gdal.Dataset:
     problem = f"Cannot open {path}: {{cause}}. Choose a raster that GDAL reads, such as a GeoTIFF."
     with gdal_errors(ImageError, problem):
-        dataset = gdal.Open(path)
+        dataset = gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, open_options=list(options))
     if dataset is None:
         raise ImageError(problem.replace("{cause}", "it is not a raster"))
     if not dataset.RasterCount:
         parts = ", ".join(name for name, _ in dataset.GetSubDatasets()[:4]) or "none found"
         raise ImageError(f"{path} has no bands of its own. Open one of its subdatasets: {parts}.")
-    if dataset.GetGCPCount() and dataset.GetGeoTransform(can_return_null=True) is None:
+    if (dataset.GetGCPCount() or dataset.GetMetadata("RPC")) and dataset.GetGeoTransform(can_return_null=True) is None:
         with gdal_errors(ImageError, f"Cannot use the control points of {path}: {{cause}}. Georeference it again."):
             dataset = gdal.Warp("", path, format="VRT", resampleAlg="bilinear", dstAlpha=True)
     return dataset

@@ -96,7 +96,7 @@ class Grid:
     def has_scale(self) -> bool:
         """False for an image with no georeference, where every "metre" is a pixel."""
         if self.crs or self.pixels_per_unit is not None:
-            return bool(self.crs)
+            return self.pixels_per_unit is None
         size = float(np.hypot(*self.matrix[:, 0]))
         return size != 1 and PLAUSIBLE_PIXEL_M[0] <= size <= PLAUSIBLE_PIXEL_M[1]
 

@@ -13,7 +13,16 @@ from numpy.typing import ArrayLike
 from ..errors import ImageError
 from .files import FileSource
 from .grid import Grid, Window
-from .radiometry import PADDING_PX, ROLE_NAMES, SENSORS, Stretch, band_roles, blank_padding, guess_sensor, sample_patches
+from .radiometry import (
+    PADDING_PX,
+    ROLE_NAMES,
+    SENSORS,
+    Stretch,
+    band_roles,
+    blank_padding,
+    guess_sensor,
+    sample_patches,
+)
 from .source import Source
 from .tiles import Tiles
 from .warp import Reader, warp
@@ -35,7 +44,14 @@ class Image:
     Making one reads no pixels. It is safe on any thread, and one of a file can be sent to another process.
     """
 
-    def __init__(self, source: Source, sensor: str | None = None, bands: Sequence[int] | None = None) -> None:
+    def __init__(
+        self,
+        source: Source,
+        sensor: str | None = None,
+        bands: Sequence[int] | None = None,
+        *,
+        stretch: Stretch | None = None,
+    ) -> None:
         if sensor not in (None, *SENSORS):
             raise ImageError(f'Unknown sensor {sensor!r}. Use "optical", "sar", or None to guess.')
         self.source = source
@@ -47,7 +63,7 @@ class Image:
         self._sensor = sensor
         self._bands = [band - 1 for band in bands or ()]
         self._lock = threading.RLock()
-        self._scene: dict[Hashable, Any] = {}  # shared with every resampled copy
+        self._scene: dict[Hashable, Any] = {"stretch": stretch} if stretch else {}  # shared with every resampled copy
         self._set_grid(source.grid)
 
     def _set_grid(self, grid: Grid) -> None:
@@ -86,6 +102,11 @@ class Image:
         if self.sensor == "sar" or len(self._bands) == 1:
             return {}
         return dict(zip(ROLE_NAMES, self._bands)) or band_roles(self.source.band_names)
+
+    @property
+    def stretch(self) -> Stretch:
+        """From the source's numbers to tones: as given, or else fitted to the whole scene."""
+        return self._stretch(np.zeros((self.band_count, 1, 1), np.float32))
 
     @property
     def is_blank(self) -> bool:
@@ -149,14 +170,16 @@ class Image:
         values = self._read_values(window, step)
         if np.isnan(values[0]).all():
             return values
+        return self._stretch(values).apply(values)
 
+    def _stretch(self, values: np.ndarray) -> Stretch:
         def fit() -> Stretch:
             if self.source.value_range is not None:
                 low, high = self.source.value_range
                 return Stretch(np.full(self.band_count, low), np.full(self.band_count, high))
             return Stretch.fit(self._patches or [values], self.sensor)  # the sample can miss a sparse mosaic
 
-        return self._once(self._scene, "stretch", fit).apply(values)
+        return self._once(self._scene, "stretch", fit)
 
     def _read_tone(self, window: Window, step: int) -> np.ndarray:
         stretched, roles = self._read_stretched(window, step), self.roles

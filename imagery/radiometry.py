@@ -66,7 +66,8 @@ def guess_sensor(source: Source, patches: list[np.ndarray]) -> str:
     if not patches:
         return "optical"
     pixels = _pixels(patches)
-    if len(pixels) == 2 or np.median(pixels) < 0 and pixels.min() > -100:
+    are_decibels = np.median(pixels) < 0 and pixels.min() > -100 and (pixels % 1 != 0).any()  # not signed integers
+    if len(pixels) == 2 or are_decibels:
         return "sar"
     if len(pixels) > 2 and np.abs(pixels[0] - pixels[1]).mean() > 0.02 * pixels[0].std():
         return "optical"

@@ -1,4 +1,4 @@
-"""Where pixels come from. A file is one kind of `Source`; a web layer can be another."""
+"""Where pixels come from. A file is one kind of `Source`; a web layer is another."""
 
 from __future__ import annotations
 
@@ -20,6 +20,9 @@ class Source(ABC):
     is_complex: bool = False
     # Set by a source that is ready for display and too large or slow to sample, such as a web layer.
     value_range: tuple[float, float] | None = None
+    # Set by a web layer: how far one click may trace on it. A whole-scene job reads it through `scene_source`.
+    reach_m: float | None = None
+    warnings: tuple[str, ...] = ()  # what the user should know about the reads so far
 
     @abstractmethod
     def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
@@ -47,5 +50,10 @@ class ArraySource(Source):
 
     def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
         pixels = self.array[(..., *window.within(self.grid.window))].astype(np.float32)
-        step = window.width // shape[1]
-        return pixels if step == 1 else pixels.reshape(-1, shape[0], step, shape[1], step).mean(axis=(2, 4))
+        return averaged(pixels, window.width // shape[1])
+
+
+def averaged(pixels: np.ndarray, step: int) -> np.ndarray:
+    """(bands, h, w) pixels, `step` times coarser."""
+    bands, height, width = pixels.shape
+    return pixels if step == 1 else pixels.reshape(bands, height // step, step, width // step, step).mean(axis=(2, 4))

@@ -31,7 +31,7 @@ def touching_px(width_px: float) -> float:
     return max(0.6 * width_px, 5.0)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Limits:
     """The ground that one trace may cover, in the pixels of its surface."""
 
@@ -40,6 +40,9 @@ class Limits:
     known: KnownRoads
     click: np.ndarray
     reach_px: float
+
+    def __post_init__(self) -> None:
+        self._clear = self.click, 0.0  # a disc that holds no known road, so that most steps need no search
 
     def allows(self, colrow: np.ndarray) -> np.ndarray:
         return self.surface.has_data(colrow) & self._in_reach(colrow)
@@ -56,7 +59,10 @@ class Limits:
 
     def meetings(self, colrow: np.ndarray, headings: np.ndarray, width_px: float) -> tuple[np.ndarray, np.ndarray]:
         """Which poses touch a known road, and which of those run along it."""
+        if np.hypot(*(colrow - self._clear[0]).T).max() + touching_px(width_px) < self._clear[1]:
+            return np.zeros(len(colrow), bool), np.zeros(len(colrow), bool)
         gaps, _, directions = self.known.nearest(colrow)
+        self._clear = colrow[0], gaps[0]
         touches = gaps < touching_px(width_px)
         if self.request.heading is not None:  # the trace starts from the loose end of a known road
             touches &= np.hypot(*(colrow - self.click).T) > 2 * touching_px(width_px)

@@ -25,11 +25,11 @@ FAN = np.radians(np.arange(-30, 31, 10))  # the seven matching circles
 class Settings:
     """Scores are sums of log-odds, one for each template's length of road. All were tuned on the training scenes."""
 
-    chains: int = 14
+    chains: int = 10
     prediction_limit: float = np.radians(15)  # an edge at a wider angle belongs to a drive or a house
     steering: float = 0.7  # the share of a step's turn that the heading keeps; the rest is a sidestep
     turn_cost: float = 0.6  # of a turn by one circle
-    doubt: float = 0.0  # taken from every circle's log-odds
+    doubt: float = 0.5  # taken from every circle's log-odds
     odds_limits: tuple[float, float] = (-2.0, 2.5)  # a tree says little against a road, one good circle little for it
     give_up: float = 12.0  # below the best score so far: five to six hidden templates, the paper's 5 W
     end_reward: float = 3.0  # roads tend to end on other roads and to leave the image
@@ -89,6 +89,8 @@ def follow(surface: Surface, start: Pose, limits: Limits, behind: np.ndarray) ->
             memory.remember(settled.section)
             if steps % 3 == 0 and limits.request.width_m is None:
                 width_px = adapted_width(surface, settled, width_px, start.width_px)
+        if steps % 8 == 0:
+            memory.look_around(Pose(settled.colrow, settled.heading, width_px))
         yield best
     yield best
 

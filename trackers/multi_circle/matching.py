@@ -14,33 +14,33 @@ from .templates import CIRCLE, LEFT, RIGHT, Memory, in_circle
 GREY_LEVEL = 1 / 16  # the paper's g
 NOISE = 0.015  # tone differences under this are a sensor's or a JPEG's
 
-# A logistic regression on the training scenes: see docs/multi-circle.md.
+# Logistic regressions on the training scenes (scripts/fit_multi_circle.py): the weights for (colour, one band).
 WEIGHTS = {
-    "constant": 0.0,
-    "geometric": 2.0,
-    "variance": -0.3,
-    "correlation": 1.0,
-    "lasting_correlation": 1.0,
-    "grey_mean": -0.2,
-    "grey_centre": 0.0,
-    "lasting_grey": -0.2,
-    "darker": 0.0,
-    "hue": -0.4,
-    "lasting_hue": -0.4,
-    "roughness": -0.5,
-    "verge_roughness": 0.5,
-    "kerb_steepness": 0.3,
-    "weaker_verge": 0.3,
-    "stronger_verge": 0.3,
-    "ridge": 1.0,
-    "lopsided": 0.0,
+    "constant": (0.11, -0.40),
+    "geometric": (2.24, 2.34),
+    "variance": (-0.25, -0.11),
+    "correlation": (0.88, 0.69),
+    "lasting_correlation": (0.56, 0.39),
+    "roughness": (-0.61, -1.10),
+    "verge_roughness": (0.23, 0.45),
+    "kerb_steepness": (0.03, 0.40),
+    "grey_mean": (0.40, 0.24),
+    "grey_centre": (-0.09, -0.17),
+    "lasting_grey": (-0.53, -0.40),
+    "hue": (-0.28, 0.00),
+    "lasting_hue": (-0.57, 0.00),
+    "saturation": (-0.76, 0.00),
+    "unlike_verge": (-0.04, -0.01),
+    "ridge": (0.58, 0.11),
+    "contrast": (0.18, 0.01),
+    "commonness": (-0.55, -0.39),
 }
-_WEIGHTS = np.array(list(WEIGHTS.values()), np.float32)
+_WEIGHTS = np.array(list(WEIGHTS.values()), np.float32).T
 
 
 def match(templates: np.ndarray, geometric: np.ndarray, memory: Memory) -> np.ndarray:
     """The log-odds that each of n templates lies on the remembered road (the paper's combined measure C)."""
-    return _WEIGHTS @ measures(templates, geometric, memory)
+    return _WEIGHTS[0 if memory.has_colour else 1] @ measures(templates, geometric, memory)
 
 
 def measures(templates: np.ndarray, geometric: np.ndarray, memory: Memory) -> np.ndarray:
@@ -48,21 +48,26 @@ def measures(templates: np.ndarray, geometric: np.ndarray, memory: Memory) -> np
     sections = templates.sum(axis=2) / templates.shape[2]
     circles = in_circle(templates)
     rows = {
-        "constant": np.ones_like(geometric),
+        "constant": 1.0,
         "geometric": geometric,
-        **texture_measures(templates, sections, memory),
+        **texture_measures(templates, circles, sections, memory),
         **grey_level_measures(circles, sections, memory),
         **verge_measures(circles, sections, memory),
     }
-    return np.array([rows[name] for name in WEIGHTS], np.float32)
+    table = np.empty((len(WEIGHTS), len(geometric)), np.float32)
+    for row, name in zip(table, WEIGHTS):
+        row[:] = rows[name]
+    return table
 
 
-def texture_measures(templates: np.ndarray, sections: np.ndarray, memory: Memory) -> dict[str, np.ndarray]:
-    """Variance about the reference's grey (equation 3), correlation with it (5), and smoothness along the road."""
+def texture_measures(
+    templates: np.ndarray, circles: np.ndarray, sections: np.ndarray, memory: Memory
+) -> dict[str, np.ndarray]:
+    """Variance in the circle (equation 3), correlation with the reference (5), and smoothness along the road."""
     grey = templates[GREY]
     rough = np.abs(grey[:, 1:] - grey[:, :-1]).sum(axis=1) / (grey.shape[1] - 1)
     return {
-        "variance": _excess(in_circle((templates[SMOOTH] - _mean(memory.recent[SMOOTH, CIRCLE])) ** 2), GREY_LEVEL),
+        "variance": _excess(in_circle((templates[SMOOTH] - circles[SMOOTH]) ** 2), GREY_LEVEL),
         "correlation": correlation(sections[COLOUR], memory.recent[COLOUR]),
         "lasting_correlation": correlation(sections[COLOUR], memory.lasting[COLOUR]),
         "roughness": np.log1p(_mean(rough[CIRCLE]) / NOISE),
@@ -79,7 +84,7 @@ def grey_level_measures(circles: np.ndarray, sections: np.ndarray, memory: Memor
         "grey_mean": _excess(recent[SMOOTH] ** 2, GREY_LEVEL),
         "grey_centre": _excess((sections[SMOOTH, middle] - memory.recent[SMOOTH, middle]) ** 2, GREY_LEVEL),
         "lasting_grey": _excess(lasting[SMOOTH] ** 2, GREY_LEVEL),
-        "darker": _excess(np.minimum(lasting[SMOOTH], 0) ** 2, GREY_LEVEL),
+        "saturation": _excess((circles[CHROMA] ** 2).sum(axis=0), GREY_LEVEL),
         "hue": _excess((recent[CHROMA] ** 2).sum(axis=0), 2 * NOISE),
         "lasting_hue": _excess((lasting[CHROMA] ** 2).sum(axis=0), 2 * NOISE),
     }
@@ -96,10 +101,13 @@ def verge_measures(circles: np.ndarray, sections: np.ndarray, memory: Memory) ->
         "c,can->an", contrast / (contrast @ contrast + GREY_LEVEL**2), circles[COLOUR, None] - sections[COLOUR]
     )
     return {
-        "weaker_verge": np.minimum(left, right),
-        "stronger_verge": np.maximum(left, right),
+        "unlike_verge": np.minimum(left, right),
         "ridge": np.tanh(np.minimum(_mean(relief[LEFT]), _mean(relief[RIGHT]))),
-        "lopsided": np.abs(np.tanh(relief[CIRCLE.start - 1]) - np.tanh(relief[CIRCLE.stop])),
+        # A reference that looks like its surroundings matches anything: these two say how much a match is worth.
+        "contrast": _excess(min(((surface - _mean(lasting[side])) ** 2).sum() for side in (LEFT, RIGHT)), GREY_LEVEL),
+        "commonness": np.log(
+            0.02 + np.exp(-((memory.ground[COLOUR].T - surface) ** 2).sum(axis=1) / (2 * GREY_LEVEL) ** 2).mean()
+        ),
     }
 
 

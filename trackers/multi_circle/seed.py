@@ -82,4 +82,5 @@ def _odds(surface: Surface, pose: Pose) -> float:
         headings[:, None]
     )
     odds = match(templates, geometric.ravel(), Memory(surface, pose))
-    return float(np.average(odds.clip(-3, 5), weights=(1, 2, 3, 3, 3, 2, 1)))
+    weights = np.array([1, 2, 3, 3, 3, 2, 1]) * surface.has_data(points)
+    return float(odds.clip(-3, 5) @ weights / max(weights.sum(), 9))

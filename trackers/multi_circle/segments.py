@@ -60,8 +60,9 @@ class EdgesInBox:
     def around(cls, segments: np.ndarray, colrow: np.ndarray, width_px: float) -> EdgesInBox:
         """The box has a side of twice the road's width, and turns with each segment."""
         reach = max(width_px, 5.0)
-        low, high = colrow.min(axis=0) - reach, colrow.max(axis=0) + reach
-        near = (np.abs(segments[:, :2] - (low + high) / 2) < (high - low) / 2 + segments[:, 3:4]).all(axis=1)
+        near = np.hypot(*(segments[:, :2] - colrow[0]).T) < segments[:, 3] + 1.5 * (
+            reach + np.abs(colrow - colrow[0]).max()
+        )
         col, row, direction, half, whole = segments[near].T
         east, south, cos, sin = col - colrow[:, :1], row - colrow[:, 1:], np.cos(direction), np.sin(direction)
         offsets = south * cos - east * sin

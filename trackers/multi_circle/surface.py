@@ -13,7 +13,7 @@ from .smoothing import l0_smooth
 
 TILE_PX = 160
 MARGIN_PX = 16  # with the tile, a size that the Fourier transform is quick at
-SLACK_PX = 24  # read this much more than is asked for, so that the next few steps read nothing
+SLACK_PX = 32  # read this much more than is asked for, so that the next few steps read nothing
 SPECKLE_SIGMA_PX = 1.3
 CHROMA_GAIN = 2.0  # colour differs less than brightness does, and says more about the material
 GREY, SMOOTH, CHROMA, COLOUR = 0, 1, slice(2, 4), slice(1, 4)  # channels of a sample
@@ -51,7 +51,7 @@ class Layers:
     def _segments(self, tile: Window) -> np.ndarray:
         """Those whose middles lie in the tile."""
         outer = tile.grown(MARGIN_PX)
-        segments = segment_sequences(self._tone(tile).mean(axis=0))
+        segments = segment_sequences(self._tone(tile).mean(axis=0)).astype(float)  # a web layer is 1e8 px wide
         segments[:, :2] += outer.origin
         return segments[tile.contains(segments[:, :2])]
 
@@ -63,6 +63,7 @@ class Surface:
         self.image = image
         self._layers = image.derived(Layers, lambda: Layers(image))
         self._window = Window(0, 0, 0, 0)
+        self._middle = np.zeros(2)
         self._pixels = self._has_data = self._segments = np.empty(0)
 
     def sample(self, colrow: np.ndarray, headings: np.ndarray, across: np.ndarray, along: np.ndarray) -> np.ndarray:
@@ -86,9 +87,12 @@ class Surface:
         return self._segments
 
     def _cover(self, colrow: np.ndarray, reach: float) -> None:
-        needed = Window.around(colrow, reach + 1)
-        if needed.clipped(self._window) != needed:
-            self._window = window = needed.grown(SLACK_PX)
+        if np.abs(colrow - self._middle).max() + reach + 1 > self._window.width / 2:
+            middle = (colrow.min(axis=0) + colrow.max(axis=0)) / 2
+            self._middle = middle.round()
+            half = int(np.abs(colrow - self._middle).max() + reach) + SLACK_PX
+            self._window = window = Window(int(self._middle[0]), int(self._middle[1]), 0, 0).grown(half)
             self._pixels = cv2.merge(list(self._layers.planes.read(window)))
             self._has_data = np.isfinite(self.image.grey.read(window))
-            self._segments = np.concatenate([self._layers.segments.tile(tile) for tile in window.tiles(TILE_PX)])
+            segments = np.concatenate([self._layers.segments.tile(tile) for tile in window.tiles(TILE_PX)])
+            self._segments = segments[np.abs(segments[:, :2] - self._middle).max(axis=1) < half + segments[:, 3]]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .surface import Surface
+from .surface import CHROMA, Surface
 
 # In road widths: verge, kerb, the circle, kerb, verge.
 ACROSS = np.array([-1.3, -1.0, -0.75, -0.5, -0.3, -0.15, 0.0, 0.15, 0.3, 0.5, 0.75, 1.0, 1.3])
@@ -21,6 +21,8 @@ _INSIDE = (ACROSS[CIRCLE, None] ** 2 + ALONG**2 <= 0.53**2).astype(np.float32)
 DISC = (_INSIDE / _INSIDE.sum()).ravel()
 SHORTEST_PX = 10.0  # the circle of a narrow road holds too few pixels, so it is drawn out along the road
 RECENT = 5  # templates in the paper's set A
+GROUND_PX = 32.0
+FAINTEST_COLOUR = 0.01  # under this, the bands are copies of one
 LASTING = 40  # templates over which the road's overall look is averaged
 
 
@@ -68,6 +70,16 @@ class Memory:
         self.recent = self.lasting = np.median(templates.reshape(4, len(ACROSS), -1), axis=2)
         self._sections = deque([self.recent] * RECENT, RECENT)
         self._count = RECENT
+        self._surface = surface
+        self.look_around(start)
+        self.has_colour = bool(np.abs(self.ground[CHROMA]).max() > FAINTEST_COLOUR)
+
+    def look_around(self, pose: Pose) -> None:
+        """Sample the ground either side of the road, as (channel, n)."""
+        beside = 0.75 * pose.width_px + np.linspace(0, GROUND_PX / 2, 5)
+        along = np.linspace(-GROUND_PX, GROUND_PX, 17)
+        ground = self._surface.sample(pose.colrow[None], np.array([pose.heading]), np.r_[-beside, beside], along)
+        self.ground = ground.reshape(4, -1)
 
     def remember(self, section: np.ndarray) -> None:
         self._sections.append(section)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...errors import SeedError
 from ...imagery import Image
 from ...network.known import KnownRoads
 from ...network.lines import length
@@ -24,6 +25,7 @@ TRIES = 3
 CONVINCING = 25.0  # a score at which no other start is tried
 LEAST_SCORE = 3.0
 PREVIEW_STEPS = 8
+NEARBY = 3 * np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)])
 NO_ROAD = "No road found here. Click the middle of a road, where both its edges are clear."
 MAPPED = "This road is mapped already. Click a road that has no line yet."
 
@@ -39,6 +41,8 @@ def track(image: Image, request: Request) -> Iterator[Step]:
         heading = float(np.arctan2(south, east))
     width_px = request.width_m and max(request.width_m / grid.resolution_m(request.clicks[0]), 2.0)
     yield Step()
+    if not limits.surface.has_data(limits.click + NEARBY).any():
+        raise SeedError(f"{image.name} has no data where you clicked. Click on a road inside the imagery.")
     best: list[Circle] = []
     tried: list[Pose] = []
     reason = NO_ROAD
@@ -58,11 +62,11 @@ def track(image: Image, request: Request) -> Iterator[Step]:
         circles = yield from both_ways(start, odds, limits)
         best = max(best, circles, key=_score)
     if _score(best) < LEAST_SCORE:
-        yield Step(reason=reason, progress=1.0)
+        yield Step([], reason, image.source.warnings, progress=1.0)
         return
     ends = [best[-1].end] if heading is not None or End.LOOP is best[-1].end else [best[0].end, best[-1].end]
     reason = f"It stopped {', and '.join(dict.fromkeys(end.value for end in ends))}."
-    yield Step([centreline(best, limits)], reason, progress=1.0)
+    yield Step([centreline(best, limits)], reason, image.source.warnings, progress=1.0)
 
 
 def both_ways(start: Pose, odds: float, limits: Limits) -> Generator[Step, None, list[Circle]]:
@@ -102,5 +106,5 @@ def _limits(image: Image, request: Request) -> Limits:
     wanted_m = RESOLUTION_M if request.width_m is None else 2.0 ** round(np.log2(request.width_m / IDEAL_WIDTH_PX))
     working = image.resampled(max(wanted_m, image.grid.resolution_m(click)), click)
     grid = working.grid
-    reach_px = (request.reach_m or np.inf) / grid.resolution_m(click)
+    reach_px = min(request.reach_m or np.inf, image.source.reach_m or np.inf) / grid.resolution_m(click)
     return Limits(Surface(working), request, KnownRoads.on_grid(request.known, grid), grid.to_pixel(click), reach_px)
