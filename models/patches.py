@@ -51,7 +51,7 @@ def cut_patches(
     cutting: Cutting = Cutting(),  # noqa: B008
     feedback: Feedback = SILENT,
 ) -> tuple[int, int]:
-    """Write train/ and val/, each with NAME.tif, NAME.mask.tif and sar/NAME.tif, and return how many each holds."""
+    """Write train/ and val/, each with NAME.tif and NAME.mask.tif, also under sar/. Return how many each holds."""
     image = image.resampled(cutting.resolution_m)
     grid, size = image.grid, min(cutting.size_px, image.grid.width, image.grid.height)
     if sar is not None and grid.overlap(sar.grid).empty:
@@ -76,10 +76,10 @@ def cut_patches(
             mask = _label([lines[i] for i in np.flatnonzero(near)], widths[near], window)
             if (mask.any() or cutting.keep_empty) and _has_data(window, image, sar):
                 names.append(name := f"{window.col // size:04d}-{window.row // size:04d}")
-                write_raster(scratch / "train" / f"{name}{MASK_SUFFIX}", mask, grid.cropped(window))
                 for source, part in ((image, "train"), (sar, "train/sar")):
                     if source is not None:
                         _write_patch(scratch / part / f"{name}.tif", source, window)
+                        write_raster(scratch / part / f"{name}{MASK_SUFFIX}", mask, grid.cropped(window))
         if len(names) < 2:
             raise InputError("Under two patches hold both roads and imagery. Choose a smaller patch size.")
         held = names[-min(max(round(cutting.validation_share * len(names)), 1), len(names) - 1) :]

@@ -94,8 +94,8 @@ class Segmentation:
             return max(own_m, 1.5) if self.image.grid.has_scale else None  # it has seen metre-class scenes too
         if wanted_m and not 1 / MAX_FINER <= own_m / wanted_m <= MAX_COARSER:
             raise ModelError(
-                f"{self.image.name} has pixels of {own_m:.3g} m, far from the {wanted_m:.3g} m that the model works at. "
-                "Check its CRS, or use a model trained at that resolution."
+                f"{self.image.name} has pixels of {own_m:.3g} m, far from the {wanted_m:.3g} m that the model works "
+                "at. Check its CRS, or use a model trained at that resolution."
             )
         return wanted_m
 

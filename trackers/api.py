@@ -65,7 +65,9 @@ def trace_steps(image: Image, request: Request, method: str = "auto") -> Iterato
     request = checked(image, request)
     # Imported here, so that a missing package disables only the trackers that need it.
     name = "auto" if len(request.clicks) == 2 else method.replace("-", "_")
-    yield from import_module(f"{__package__}.{name}").track(image, request)
+    for step in import_module(f"{__package__}.{name}").track(image, request):
+        gaps = image.source.warnings  # such as tiles that a server lacks
+        yield replace(step, warnings=tuple(dict.fromkeys([*step.warnings, *gaps]))) if gaps else step
 
 
 def checked(image: Image, request: Request) -> Request:
@@ -95,6 +97,7 @@ def checked(image: Image, request: Request) -> Request:
     return replace(
         request,
         clicks=[(float(x), float(y)) for x, y in clicks],
+        reach_m=request.reach_m and min(request.reach_m, image.source.reach_m or np.inf),
         known=_single_lines(request.known),
         rejected=_single_lines(request.rejected),
     )

@@ -65,6 +65,6 @@ class Checkpoint:
                     groups[group][name] = file.get_tensor(key)
         except (OSError, SafetensorError, KeyError, TypeError, ValueError) as error:
             raise ModelError(
-                f"{path} is not a Waytrace checkpoint ({error}). Give the .safetensors file that `waytrace train` wrote."
+                f"{path} is not a Waytrace checkpoint ({error}). Give a .safetensors file from `waytrace train`."
             ) from error
         return cls(Card.from_metadata(header["card"], path.name), groups["weights"], groups["moments"], header["state"])

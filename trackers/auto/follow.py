@@ -24,6 +24,7 @@ SHADOW_PX = 6.5  # so near a known road, the evidence is that road's
 JOIN_SINE = np.sin(np.radians(22))
 JOIN_WORTH, BORDER_WORTH = 4.0, 2.5  # roads seldom end just short of another, or of the image's edge
 LEAST_STEPS = 4  # the click vouches for so many
+LOOP_STEPS = 15  # no loop is shorter
 LOOK_PX = 72
 STEPS_A_YIELD = 25
 
@@ -63,12 +64,12 @@ class _Surroundings:
 def follow(
     likelihood: Likelihood, start: np.ndarray, direction: np.ndarray, threshold: float, behind: np.ndarray
 ) -> Generator[np.ndarray, None, Path]:
-    """Yield the path so far now and then, and return the whole. It ends if it meets the points `behind` it."""
+    """Yield the path so far now and then, and return the whole. `behind` is the path that led to the start."""
     view = likelihood.view
     points, headings, scores = start[None], np.arctan2(direction[1:], direction[:1]), np.zeros(1)
     history: list[tuple[np.ndarray, np.ndarray]] = [(points, np.zeros(1, int))]  # points, and their parents
     best, end = -np.inf, (0, 0, start[None][:0], FADED)  # step, index, last points, reason
-    visited = dict.fromkeys(map(tuple, (behind[4 * LEAST_STEPS:] // 4).astype(int).tolist()), -100)
+    trail = behind  # and then the best point of each step
     near = _Surroundings(likelihood, threshold, points)
     while len(points):
         step = len(history)
@@ -98,9 +99,12 @@ def follow(
         history.append((points, parents[kept]))
         if len(points) and step >= LEAST_STEPS and scores[0] > best:
             best, end = scores[0], (step, 0, points[:0], FADED)
-            if step - visited.setdefault((int(points[0, 0] // 4), int(points[0, 1] // 4)), step) > 20:
-                end = (step, 0, points[:0], LOOP)
+            gaps = np.hypot(*(trail[: len(trail) - LOOP_STEPS] - points[0]).T)
+            if len(trail) > LOOP_STEPS and gaps.min() < STEP_PX:
+                met = 0 if gaps[0] < 2 * STEP_PX else gaps.argmin()
+                end = (step - 1, parents[kept[0]], trail[None, met], LOOP)
                 break
+        trail = np.r_[trail, points[:1]]
         if step % STEPS_A_YIELD == 0:
             yield _unwind(history, end[0], end[1])
     return Path(np.r_[_unwind(history, end[0], end[1]), end[2]], end[3], float(best))

@@ -36,7 +36,7 @@ def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, thre
         elif any(link in links and gains[link][-1] > -LINK_WORTH for link in graph.at[far]):
             beyond += LINK_WORTH / 2
         whole = gains[edge][-1] + min(beyond, MAX_CREDIT)
-        stub = _stub(graph, edge, near, threshold)[0]
+        stub = _stub(graph.leaving(edge, near), threshold)[0]
         pays[edge] = beyond > 0 and whole > max(stub, 0)
         # Of all that leaves a node, one road goes on from the last, and so is no branch.
         worth[near] = worth.get(near, 0.0) + max(whole if pays[edge] else stub - BRANCH_COST / 2, 0)
@@ -46,12 +46,15 @@ def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, thre
             reached.add(far)
             kept.append(edge)
     for edge in sorted({edge for node in reached for edge in graph.at[node]} - set(kept)):
-        ends = [node for node in graph.ends[edge] if node in reached]
-        parts = [_stub(graph, edge, node, threshold) for node in ends]
-        if len(ends) == 2 and gains[edge][-1] + LINK_WORTH > sum(max(gain - BRANCH_COST, 0) for gain, _ in parts):
+        points = graph.edges[edge]
+        ways = zip(graph.ends[edge], (points, points[::-1]))
+        parts = [(node, *_stub(way, threshold)) for node, way in ways if node in reached]
+        overlap = sum(len(stub) for _, _, stub in parts) >= len(points)
+        apart = sum(max(gain - BRANCH_COST, 0) for _, gain, _ in parts)
+        if len(parts) == 2 and (overlap or gains[edge][-1] + LINK_WORTH > apart):
             kept.append(edge)
         else:
-            stubs += [(node, gain, points) for node, (gain, points) in zip(ends, parts) if gain > 0]
+            stubs += [part for part in parts if part[1] > 0]
     chosen = Graph(graph.edges[edge] for edge in kept)
     for node, gain, points in sorted(stubs, key=lambda stub: -stub[1]):
         goes_on = chosen.degree(node) == 1 and node not in anchors
@@ -86,9 +89,8 @@ def _spanning_tree(
     return tree, links
 
 
-def _stub(graph: Graph, edge: int, node: Node, threshold: float) -> tuple[float, np.ndarray]:
-    """The best beginning of an edge from one of its ends, and its worth."""
-    points = graph.leaving(edge, node)
+def _stub(points: np.ndarray, threshold: float) -> tuple[float, np.ndarray]:
+    """The best beginning of an edge, and its worth."""
     running = np.cumsum(points[:, CONFIDENCE] - threshold)
     last = int(running.argmax())
     return float(running[last]), points[: last + 1]

@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...imagery import Image, Window
 from ...network.known import KnownRoads
+from .opinion import LOGIT_LIMIT
 from .ridges import WIDTHS_PX, filled
 
 RADIUS_PX = 48
@@ -18,6 +19,8 @@ ACROSS_PX = 24
 SLIP_PX = 5  # how far from the centre a click may be
 ANGLES = np.arange(36) * np.pi / 36
 SLIP_COST = 0.04  # logits for each square pixel between the click and the centre
+CHANCE_CLARITY = 1.7  # bare ground reaches this
+BLIND_LOGIT = -3.5  # and the model says less than this of it
 LEAD_PX, LEAD_WORTH = 100, 3.0
 BAND_WORTH = 1.0  # logits for each unit of a band's contrast over its noise
 
@@ -31,6 +34,15 @@ class Seed:
     clarity: float  # the band's contrast with its weaker side, over the noise along it
     agreement: float  # the model's mean logit along it
     tone: np.ndarray  # its mean in each channel
+    lead: float  # from 0 to 1: how surely it leads to a known road
+
+    @property
+    def is_clear(self) -> bool:
+        return self.clarity > CHANCE_CLARITY
+
+    @property
+    def shows_road(self) -> bool:
+        return self.is_clear or self.agreement > BLIND_LOGIT or self.lead > 0.2
 
     @property
     def stretch(self) -> np.ndarray:
@@ -69,7 +81,7 @@ def find_seed(
     widths = WIDTHS_PX if width_px is None else (min(WIDTHS_PX, key=lambda width: abs(np.log(width / width_px))),)
     slips = np.arange(-SLIP_PX, SLIP_PX + 1)
     contrast = np.array([_contrast(grey, width, slips + ACROSS_PX) for width in widths])  # (width, angle, slip)
-    agreement = np.zeros(contrast.shape[1:])
+    agreement = np.full(contrast.shape[1:], -np.float64(LOGIT_LIMIT))
     if logits is not None:
         lines = strips(np.nan_to_num(logits, nan=-3.0))[..., slips + ACROSS_PX]
         agreement = np.average(lines, axis=1, weights=np.exp(-((along / HALF_LENGTH_PX) ** 2)))
@@ -77,8 +89,8 @@ def find_seed(
     # A click lies on its road, so the centre of a narrow one cannot be far from it.
     slip_cost = slip_cost + 0.5 * np.maximum(np.abs(slips) - np.array(widths)[:, None, None] / 2 - 1, 0)
     scores = agreement + BAND_WORTH * np.minimum(np.abs(contrast), 4) + 0.01 * np.abs(contrast) - slip_cost
-    if known:
-        scores += _leads_to(known, click, directions)[:, None]
+    leads = _leads_to(known, click, directions) if known else np.zeros(len(angles))
+    scores += LEAD_WORTH * leads[:, None]
     width, turn, slip = np.unravel_index(scores.argmax(), scores.shape)
     half = widths[width] // 3
     core = slice(ACROSS_PX + slips[slip] - half, ACROSS_PX + slips[slip] + half + 1)
@@ -90,11 +102,12 @@ def find_seed(
         clarity=float(abs(contrast[width, turn, slip])),
         agreement=float(agreement[turn, slip]),
         tone=np.array([np.median(strips(plane)[turn, 4:-4, core]) for plane in tones], np.float32),
+        lead=float(leads[turn]),
     )
 
 
 def _leads_to(known: KnownRoads, click: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """What each direction is worth for meeting a known road squarely, or carrying on from its end. Roads connect."""
+    """How well each direction meets a known road squarely, or carries on from its end. Roads connect."""
     steps = np.arange(6, LEAD_PX, 4)
     rays = click + np.array([1, -1])[:, None, None, None] * directions[:, None] * steps[:, None]
     gaps, _, along = known.nearest(rays)
@@ -106,7 +119,7 @@ def _leads_to(known: KnownRoads, click: np.ndarray, directions: np.ndarray) -> n
             way = (click - end) / gap
             lines_up = np.clip(1.5 * way @ onward, 0, 1) * np.abs(directions @ way) ** 16
             worth = np.maximum(worth, 1.5 * lines_up * (1 - gap / LEAD_PX))
-    return LEAD_WORTH * worth
+    return worth
 
 
 def _contrast(strips: np.ndarray, width_px: int, centres: np.ndarray) -> np.ndarray:

@@ -12,7 +12,6 @@ from ...imagery import Image, Window
 from ...imagery.tiles import bilinear
 from ...network import Road
 from ...network.graph import CONFIDENCE, XY
-from ...network.lines import resample
 from ..request import Request, Step
 from .candidates import candidate_graph
 from .drawing import as_edge, draw_network
@@ -29,8 +28,6 @@ MAPPED = "This road is mapped already. Click one that is not."
 OUT_OF_REACH = "The click is outside the reach. Click inside the view, or choose another reach."
 GROWN = "Mapped the connected roads."
 AT_LIMIT = "Mapped the connected roads as far as the reach. Click further out to go on."
-LEAST_CLARITY = 1.3  # plain ground reaches this by chance
-LEAST_AGREEMENT = -6.0
 MARGIN_PX = 80
 FRINGE_PX = 20  # a road that comes this near a side of the window may go on beyond it
 
@@ -49,12 +46,7 @@ def track(image: Image, request: Request, settings: Settings = Settings()) -> It
         yield Step(reason=refusal, warnings=view.warnings, progress=1)
         return
     scene = likelihood_at(view, learn(view))
-    seed = scene.seed
-    if (
-        request.heading is None
-        and seed.clarity < LEAST_CLARITY
-        and (not view.opinion or seed.agreement < LEAST_AGREEMENT)
-    ):
+    if request.heading is None and not scene.seed.shows_road:
         yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
         return
     path, own = yield from _clicked_road(scene)
@@ -81,7 +73,7 @@ def _clicked_road(scene: Likelihood) -> Generator[Step, None, tuple[Path, Likeli
     start, ways = (seed.centre, (1, -1)) if view.request.heading is None else (view.click, (1,))
     points, reasons = start[None], []
     for way in ways:
-        search = follow(own, start, way * seed.direction, threshold, resample(points, 1.0))
+        search = follow(own, start, way * seed.direction, threshold, points[::-1])
         try:
             while True:
                 so_far = np.r_[points[:0:-1], next(search)]

@@ -23,6 +23,7 @@ from .settings import Settings
 from .view import MAX_SIDE_PX, View
 
 LEAST_MARGIN_PX = 64
+TRUST_BELOW = -3.5
 
 
 class LiveWire:
@@ -32,7 +33,7 @@ class LiveWire:
         self.view = view = View.of(image, replace(request, heading=None), settings)
         self._anchor = request.clicks[0]
         self._likelihood = likelihood_at(view, learn(view))
-        if view.opinion is None or self._likelihood.seed.agreement < -4:
+        if self._likelihood.seed.is_clear and self._likelihood.seed.agreement < TRUST_BELOW:
             self._likelihood = self._likelihood.trusting([self._likelihood.seed.stretch])
         self._tree: PathTree | None = None
 
