@@ -1,4 +1,4 @@
-"""Average path length similarity, as SpaceNet defines it (Van Etten, Lindenbaum and Bacastow 2018)."""
+"""Average path length similarity, as SpaceNet defines it (Van Etten, CosmiQ Works)."""
 
 from __future__ import annotations
 

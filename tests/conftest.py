@@ -1,6 +1,7 @@
 import atexit
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 from importlib.util import find_spec
@@ -143,3 +144,10 @@ def make_layer():
         return layer
 
     return make
+
+
+@pytest.fixture(scope="session")
+def plugin_zip(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    subprocess.run([sys.executable, ROOT / "scripts" / "make_zip.py", folder], check=True)
+    return next(folder.glob("*.zip"))
