@@ -20,7 +20,7 @@ SLIP_PX = 5  # how far from the centre a click may be
 ANGLES = np.arange(36) * np.pi / 36
 SLIP_COST = 0.04  # logits for each square pixel between the click and the centre
 CHANCE_CLARITY = 1.7  # bare ground reaches this
-BLIND_LOGIT = -3.5  # and the model says less than this of it
+BLIND_LOGIT = -6.0  # and the model says less than this of it
 LEAD_PX, LEAD_WORTH = 100, 3.0
 BAND_WORTH = 1.0  # logits for each unit of a band's contrast over its noise
 
