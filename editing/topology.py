@@ -151,7 +151,7 @@ def _attach_ends(sheet: Sheet, line: Line) -> list[np.ndarray]:
         turned = Line(points[::-1])
         points = turned.points
         node = _landing(sheet, line, turned, tolerance)
-        if node is not None:
+        if node is not None and (turned.length > 6 * tolerance or gap(node, points[-1]) > EXACT_M):
             nodes.append(node)
             end = points[0].copy()
             end[XY] = node

@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import QgsFeature, QgsFieldConstraints, QgsGeometry, QgsVectorLayer, QgsVectorLayerUtils
 
+from ..compat import is_null
 from .target import value_names
 
 HARD = QgsFieldConstraints.ConstraintStrength.ConstraintStrengthHard
@@ -32,11 +33,11 @@ def piece_of(layer: QgsVectorLayer, whole: QgsFeature, geometry: QgsGeometry) ->
         index: whole.attribute(index)
         for index in value_names(layer)
         if not layer.defaultValueDefinition(index).applyOnUpdate()
-        and not layer.fields().at(index).constraints().constraints() & UNIQUE
     }
     feature = QgsVectorLayerUtils.createFeature(layer, geometry, kept, layer.createExpressionContext())
     for index, value in kept.items():
-        feature.setAttribute(index, value)  # an empty value stays empty, whatever the default
+        if is_null(value) and not layer.fields().at(index).constraints().constraints() & UNIQUE:
+            feature.setAttribute(index, value)  # it stays empty, whatever the default
     return feature
 
 

@@ -14,7 +14,6 @@ from qgis.core import (
     QgsLineString,
     QgsMultiCurve,
     QgsMultiLineString,
-    QgsPoint,
     QgsWkbTypes,
 )
 
@@ -91,7 +90,7 @@ def _curve(points: np.ndarray, wkb_type: Any) -> QgsCurve:
 
     def circular(rows: np.ndarray) -> QgsCircularString:
         line, arcs = straight(rows), QgsCircularString()
-        arcs.setPoints([QgsPoint(line.pointN(index)) for index in range(len(rows))])
+        arcs.setPoints([line.pointN(index) for index in range(len(rows))])
         return arcs
 
     if not QgsWkbTypes.isCurvedType(wkb_type):

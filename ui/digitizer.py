@@ -13,6 +13,7 @@ from qgis.PyQt.QtCore import QObject, QTimer
 from qgis.PyQt.QtWidgets import QApplication
 
 from ..errors import InputError
+from ..layers.rasters import is_readable
 from ..layers.road_fields import new_road_layer
 from . import corrections
 from .gestures import Gestures
@@ -56,6 +57,7 @@ class Digitizer(QObject):
             (bench.tally.changed, self._show_state),
             (tool.hinted, self._show_state),
             (tool.entered, self._return_focus),
+            (self.canvas.layersChanged, self._show_state),
             (self.canvas.mapToolSet, self._on_tool_set),
             (project.readProject, self._restore),
             (project.cleared, self._restore),
@@ -118,7 +120,22 @@ class Digitizer(QObject):
             WIRE: tr("Click where the road starts."),
             WINDOW: tr("Click A on the centre of a dark road."),
         }
-        return starts[settings.gesture]
+        return f"{starts[settings.gesture]} {self._image_cover()}".strip()
+
+    def _image_cover(self) -> str:
+        """A warning if the user is looking at other pixels than those that would be traced."""
+        image, shown = self.bench.layer(self.bench.settings.image), self.canvas.layers()
+        if image is None or not shown:
+            return ""
+        if image not in shown:
+            return tr("{} is hidden. Show it, or choose another image.").format(image.name())
+        to_canvas = self.canvas.mapSettings().layerExtentToOutputExtent
+        for layer in shown[: shown.index(image)]:
+            is_picture = is_readable(layer) and layer.id() != self.bench.settings.probability and layer.opacity() == 1
+            if is_picture and to_canvas(layer, layer.extent()).contains(self.canvas.center()):
+                warning = tr("{image} is traced, but {cover} covers it. Hide that, or choose it under Image.")
+                return warning.format(image=image.name(), cover=layer.name())
+        return ""
 
     def _commands(self) -> dict[str, Callable[..., None]]:
         bench, review, slider = self.bench, self.review, self.panel.controls["eagerness"].widget

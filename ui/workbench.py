@@ -5,6 +5,7 @@ from __future__ import annotations
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -141,7 +142,8 @@ class Workbench(QObject):
         target, defaults = self.place().target, QgsMapToolEdit(self.canvas)
         default_zm = defaults.defaultZValue(), defaults.defaultMValue()
         defaults.deleteLater()
-        Writer(target, default_zm, ask_attributes, self.settings.form, self.snaps.exact(target)).write(sheet, name)
+        form = partial(ask_attributes, self.canvas.window())
+        Writer(target, default_zm, form, self.settings.form, self.snaps.exact(target)).write(sheet, name)
         self.snaps.share_with_other_layers(target, sheet, name)
         self.tally.add(sum(line.length for line in sheet.lines) - sum(line.length for line in sheet.removed))
         self.changed.emit()

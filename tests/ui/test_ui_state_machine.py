@@ -1,0 +1,150 @@
+"""Seeded runs of everything that a user can do, in any order, during tracking too."""
+
+import random
+import sys
+
+import pytest
+from qgis.core import QgsCoordinateReferenceSystem, QgsVectorFileWriter, QgsVectorLayer
+from qgis.PyQt.QtCore import QThread
+from shapely.geometry import LineString
+from ui_user import CTRL, SHIFT, to_map
+
+from waytrace.ui.worker import Job, Kind
+
+ON_ROADS = [(200, 100), (20, 100), (128, 40), (128, 220), (128, 100), (60, 150), (220, 200)]
+
+
+class Machine:
+    """Each rule is a method whose name starts with `do_`."""
+
+    def __init__(self, user, town, path, seed):
+        self.user, self.town, self.path, self.random = user, town, path, random.Random(seed)
+        self.steps_seen = set()
+        self.open_target()
+
+    def open_target(self):
+        self.layer = self.user.project.addMapLayer(QgsVectorLayer(str(self.path), "Streets"))
+        self.user.set(target=self.layer.id())
+        self.original = self.contents()
+
+    def contents(self):
+        return sorted((f.id(), bytes(f.geometry().asWkb()), str(f.attributes())) for f in self.layer.getFeatures())
+
+    def place(self):
+        """Mostly on a line that is there, or at its end."""
+        bench, draw = self.user.bench, self.random.random()
+        lines = [line for line in bench.preview.lines if draw < 0.4] or bench.sheet().near(
+            (4.99e5, 4.999e6, 5.02e5, 5.004e6)
+        )
+        if draw < 0.75 and lines:
+            line = self.random.choice(lines)
+            at = line.length * self.random.choice([0, 1, self.random.random()])
+            return (bench.on_canvas.frame.to_image(line.vertex(at)[:2]) - to_map((0, 0))) * (1, -1)
+        return self.random.choice([*ON_ROADS, (self.random.uniform(-20, 270), self.random.uniform(-20, 270))])
+
+    def do_seed(self):
+        self.user.click(self.random.choice(ON_ROADS), wait=False)
+
+    def do_click(self):
+        self.user.click(self.place(), wait=False)
+
+    def do_cut(self):
+        self.user.click(self.place(), CTRL, wait=False)
+
+    def do_place_by_hand(self):
+        for _ in range(2):
+            self.user.click(self.place(), SHIFT, wait=False)
+
+    def do_drag(self):
+        self.user.drag(self.place(), self.random.choice([self.place(), *ON_ROADS]), wait=False)
+
+    def do_erase(self):
+        self.user.drag(self.place(), self.place(), CTRL, wait=False)
+
+    def do_accept(self):
+        self.user.key("Return", wait=False)
+
+    def do_key(self):
+        self.user.key(*self.random.choice([["Escape"], ["Backspace"], ["Z", CTRL], ["Z", CTRL | SHIFT]]), wait=False)
+
+    def do_command(self):
+        self.layer.selectByIds(self.random.sample(ids := sorted(self.layer.allFeatureIds()), min(2, len(ids))))
+        self.user.press(self.random.choice(["recentre", "doubt"]), wait=False)
+
+    def do_set(self):
+        choices = {
+            "gesture": ["click", "click", "wire", "window"],
+            "eagerness": [0, 100],
+            "split": [False, True],
+            "reach": ["road", "view"],
+        }
+        self.user.set(**{name: self.random.choice(values) for name, values in choices.items()})
+
+    def do_undo_or_redo(self):
+        self.random.choice([self.layer.undoStack().undo, self.layer.undoStack().redo])()
+
+    def do_upset(self):
+        """Something that ends all work under way: nothing may land afterwards."""
+        user = self.user
+        self.random.choice([self.do_seed, self.do_drag])()
+        self.random.choice([self.cancel, self.remove_image, self.remove_target, self.reload, self.change_crs])()
+        before = self.contents(), user.bench.preview.lines
+        self.drain()
+        assert (self.contents(), user.bench.preview.lines) == before and not user.bench.growing
+
+    def do_change_project_crs(self):
+        self.user.set_crs(QgsCoordinateReferenceSystem(self.random.choice(["EPSG:4326", "EPSG:3857", "EPSG:32633"])))
+
+    def cancel(self):
+        self.user.press("discard", wait=False)
+        assert not self.user.bench.preview
+
+    def remove_image(self):
+        self.user.project.removeMapLayer(self.user.bench.settings.image)
+        assert not self.user.bench.preview
+        self.user.add_raster(self.town["optical"])
+
+    def remove_target(self):
+        self.user.project.removeMapLayer(self.layer)
+        assert not self.user.bench.preview
+        self.open_target()
+
+    def change_crs(self):
+        for code in ("EPSG:4326", "EPSG:4258"):
+            self.layer.setCrs(QgsCoordinateReferenceSystem(code))
+
+    def reload(self):
+        self.user.unload()
+        assert not self.user.window.findChildren(QThread)
+        assert not [frame for frame in sys._current_frames().values() if "worker" in frame.f_code.co_filename]
+        self.user.load()
+
+    def drain(self):
+        """Until the thread has finished even the jobs that were cancelled."""
+        self.user.bench.worker.submit(Job(Kind.ASIDE, tuple, lambda _: None))
+        self.user.wait()
+
+    def run(self, steps):
+        rules = [getattr(self, name) for name in dir(self) if name.startswith("do_")]
+        for _ in range(steps):
+            self.random.choice(rules)()
+            self.user.wait(self.random.random() < 0.6)
+            assert not self.layer.isEditCommandActive()
+            stack = self.layer.undoStack()
+            self.steps_seen |= {stack.text(index) for index in range(stack.count())}
+        self.drain()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nothing_crashes_nothing_stale_lands_and_undo_restores_the_layer(user, town, make_layer, tmp_path, seed):
+    courses = [[(128, 103), (128, 256)], [(170, 203), (256, 203)], [(100, 180), (150, 180)]]
+    old = make_layer("LineString", "EPSG:32633", [LineString(to_map(course)) for course in courses], lanes=[1, 2, 3])
+    QgsVectorFileWriter.writeAsVectorFormat(
+        old, str(tmp_path / "old.gpkg"), "UTF-8", QgsCoordinateReferenceSystem("EPSG:4258")
+    )
+    machine = Machine(user, town, tmp_path / "old.gpkg", seed)
+    machine.run(120)
+    assert len(machine.steps_seen) >= 3 and "" not in machine.steps_seen
+    assert all(feature.geometry().length() > 0 for feature in machine.layer.getFeatures())
+    machine.layer.undoStack().setIndex(0)
+    assert machine.contents() == machine.original
