@@ -69,11 +69,11 @@ class Appearance:
         return self.gain(self.signature(bases, angles))
 
     def _calibrated(self) -> Appearance:
-        random, area = np.random.default_rng(0), self.texture.surroundings
-        bases = area.origin + random.random((CHANCE_WINDOWS, 2)) * (area.width, area.height)
+        rng, area = np.random.default_rng(0), self.texture.surroundings
+        bases = area.origin + rng.random((CHANCE_WINDOWS, 2)) * (area.width, area.height)
         bases = bases[np.isfinite(self.texture.tones(bases))]
         if len(bases) < 20:
             return self
         raw = replace(self, chance=0.0, spread=1.0)
-        low, median, high = np.percentile(raw.score(raw.signature(bases, random.random(len(bases)) * 7)), (16, 50, 84))
+        low, median, high = np.percentile(raw.score(raw.signature(bases, rng.random(len(bases)) * 7)), (16, 50, 84))
         return replace(self, chance=float(median), spread=max(float(high - low) / 2, 1.0))

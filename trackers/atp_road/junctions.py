@@ -28,7 +28,6 @@ class Branch(NamedTuple):
     point: np.ndarray  # where it leaves the mapped road
     angle: float
     linked: bool = False  # a checked link of POIs leaves this way
-    is_fork: bool = False
     straight_on: bool = False  # it is the same road, past one that crosses it
 
 
@@ -70,15 +69,7 @@ def side_roads(road: Appearance, line: np.ndarray, guide: Guide | None) -> list[
             station = int(best.argmax())
             turn = strengths[station].argmax()
             linked = bool(votes[station, turn] > 0.5)
-            branches.append(
-                Branch(
-                    float(best[station]),
-                    points[station, turn],
-                    float(angles[station, turn]),
-                    linked,
-                    RUN_UPS[turn] > 0.3,
-                )
-            )
+            branches.append(Branch(best[station], points[station, turn], angles[station, turn], linked))
             best[max(0, station - 6) : station + 7] = -np.inf
     return branches
 

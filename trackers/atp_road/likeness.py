@@ -7,11 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...network.lines import length
-from .appearance import FAINT, Appearance
+from .appearance import Appearance
 from .centring import measured_width
 from .junctions import Branch
 
-MOTORWAY_M = 35.0  # a wider road has no level junctions, so most dark lines that touch it only pass under it
+MOTORWAY_M = 35.0
+
+
+def is_faint_motorway(road: Appearance) -> bool:
+    """A motorway has no level junctions, and in a coarse image the rivers and streets that pass under it look alike."""
+    texture = road.texture
+    return texture.grid.has_scale and road.shape.width * texture.pixel_m > MOTORWAY_M and road.by_clarity(0, 1) < 1
 
 
 @dataclass(frozen=True)
@@ -26,17 +32,12 @@ class Likeness:
     most_score: float = np.inf
 
     @classmethod
-    def asked_of(cls, branch: Branch, road: Appearance) -> Likeness | None:
-        """The fainter the seed's road, the more clutter looks like it, and the more is asked. None: too much."""
+    def asked_of(cls, branch: Branch, road: Appearance) -> Likeness:
+        """The fainter the seed's road, the more clutter looks like it, and the more is asked."""
+        if is_faint_motorway(road):
+            return cls(1.4, 0.6, 0.65, 10.0, 0.75 * road.level, 1.3 * road.level)
         if branch.linked:
             return cls(2.0, 1.2, 0.4, 4.0)
-        is_motorway = road.texture.grid.has_scale and road.shape.width * road.texture.pixel_m > MOTORWAY_M
-        if is_motorway and road.by_clarity(0, 1) < 1:
-            if branch.straight_on:
-                return cls(1.4, 0.6, 0.65, 10.0, 0.75 * road.level, 1.3 * road.level)
-            if branch.is_fork or road.level < FAINT:
-                return None
-            return cls(1.3, 0.3, 0.85, 25.0, max(5.5, 0.8 * road.level), 1.1 * road.level)
         if branch.straight_on:
             return cls(1.6, road.by_clarity(0.7, 1.0), 0.55, road.by_clarity(10, 5))
         return cls(road.by_clarity(1.55, 1.9), road.by_clarity(0.7, 1.1), 0.7, road.by_clarity(8, 5), 3.3)

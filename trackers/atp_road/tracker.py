@@ -20,7 +20,7 @@ from .appearance import Appearance
 from .centring import POINTS_PER_WIDTH, centred, displacement, measured_width
 from .guide import Guide
 from .junctions import Branch, before_wrong_turn, side_roads, way_across
-from .likeness import Likeness
+from .likeness import Likeness, is_faint_motorway
 from .limits import JOIN_WIDTHS, Limits, Stop
 from .roadmap import RoadMap, Track, closed, vertices_of
 from .seeding import Start, start_of
@@ -51,6 +51,7 @@ class Leg(NamedTuple):
 
 def track(image: Image, request: Request) -> Iterator[Step]:
     """The network that is connected to one click or one A/B/C window, as it grows."""
+    request = replace(request, reach_m=min(filter(None, (request.reach_m, image.source.reach_m)), default=None))
     start = start_of(image, request)
     if start is None:
         yield Step(reason=NO_ROAD, progress=1.0)
@@ -87,6 +88,8 @@ class Tracing:
         if len(self._roads) > 1:
             count = len(self._roads) - 1
             reason += f" {count} {'branch was' if count == 1 else 'branches were'} followed."
+        if self._roads and self.request.branches and is_faint_motorway(self.road):
+            reason += " Side roads of a faint motorway are not sought: place a window on each."
         yield Step(self._roads, reason, self.warnings, 1.0)
 
     def _seed_road(self) -> Generator[Step, None, str]:
@@ -155,7 +158,7 @@ class Tracing:
         """Inspect one candidate, and map it if it is a road like the seed's."""
         shape, likeness = self.road.shape, Likeness.asked_of(branch, self.road)
         ahead = branch.point + self._shift + unit(branch.angle) * 2 * shape.width
-        if likeness is None or self.mapped.nearest(ahead)[0] < 1.2 * shape.width:
+        if self.mapped.nearest(ahead)[0] < 1.2 * shape.width:
             return
         point = branch.point + unit(branch.angle) * 0.5 * shape.width
         path = self._scout(self.road, point, branch.angle)
@@ -192,7 +195,7 @@ class Tracing:
         """Map a dense line, joined to the roads that it meets, and queue its branches."""
         width = road.shape.width
         confidence = float(np.clip(0.5 + 0.5 * road.gain_at(*road.shape.along(line)).mean(), 0, 1))
-        if self.request.branches:
+        if self.request.branches and not is_faint_motorway(self.road):
             self.queue += side_roads(self.road, line, self.guide)
         shifted = self.limits.trimmed(line + self._shift)
         line = shifted if len(shifted) > POINTS_PER_WIDTH else line

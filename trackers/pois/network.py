@@ -31,7 +31,7 @@ def prepare(
     longest_m: float = LONGEST_LINK_M,
     feedback: Feedback = SILENT,
 ) -> PoiNetwork:
-    """Thin and link points in any CRS; `points_m` are the same points in ground metres. Those not finite are dropped."""
+    """Thin and link points in any CRS; `points_m` are the same points in ground metres. NaN is dropped."""
     usable = np.flatnonzero(np.isfinite(points_m).all(axis=1))
     kept = usable[thin(points_m[usable], window_m, feedback.part(0, 0.7))]
     return PoiNetwork(points[kept], link(points_m[kept], longest_m), kept)

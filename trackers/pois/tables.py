@@ -18,8 +18,8 @@ from ...errors import InputError
 from ...imagery.ground import as_wkt
 
 # Names of the two coordinates, best first, without accents. A name counts alone or as a word of a longer one.
-X_NAMES = "longitude lon lng long longitud longitudine 经度 經度 経度 경도 долгота langengrad laengengrad lange x easting xcoord"
-Y_NAMES = "latitude lat latitud latitudine 纬度 緯度 위도 широта breitengrad breite y northing ycoord"
+X_NAMES = "longitude lon lng long longitud longitudine 经度 經度 経度 경도 долгота langengrad x easting xcoord"
+Y_NAMES = "latitude lat latitud latitudine 纬度 緯度 위도 широта breitengrad y northing ycoord"
 # Names of one column that holds both, as Amap's "121.47,31.23" or as "POINT (121.47 31.23)".
 PAIR_NAMES = ("wkt", "geometry", "geom", "location", "coordinates", "lonlat", "lnglat", "经纬度", "坐标")
 SEPARATORS = ",;\t| "
