@@ -6,10 +6,10 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from .cli import export, train
+from .cli import export, extract, fuse, train
 from .errors import WaytraceError
 
-COMMANDS = {"train": train, "export": export}
+COMMANDS = {"train": train, "export": export, "extract": extract, "fuse": fuse}
 EXTRAS = {"train": "train", "export": "train"}
 
 
@@ -24,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except WaytraceError as error:
         print(f"waytrace: {error}", file=sys.stderr)
     except ModuleNotFoundError as error:
-        cure = f"Waytrace's {EXTRAS[options.command]} extra" if options.command in EXTRAS else "it"
+        extra = "cluster" if error.name in ("dask", "distributed") else EXTRAS.get(options.command)
+        cure = f"Waytrace's {extra} extra" if extra else "it"
         print(f"waytrace: {options.command} needs the package {error.name}. Install {cure}.", file=sys.stderr)
     except KeyboardInterrupt:
         print("waytrace: stopped.", file=sys.stderr)

@@ -1,0 +1,77 @@
+"""The parameters and outputs that `waytrace:fuse` and its stages have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..fusion.settings import Settings, options
+from ..layers.raster_styles import style_probability
+from .base import Algorithm
+from .run import Run
+
+if TYPE_CHECKING:
+    from ..imagery import Grid, Image
+    from ..network import Road
+
+INPUT, SAR, OPTICAL, DEM, WATER = "INPUT", "SAR", "OPTICAL", "DEM", "WATER"
+SAR_BAND, BANDS, ROAD_WIDTH, OUTPUT, LINES = "SAR_BAND", "BANDS", "ROAD_WIDTH", "OUTPUT", "LINES"
+STAGE_GROUP = "Fusion stages"
+
+
+def add_settings(algorithm: Algorithm, *stages: str) -> None:
+    """The road's width, and under Advanced the settings of the stages."""
+    algorithm.add_number(
+        ROAD_WIDTH,
+        "Road width (m)",
+        20,
+        help="On the ground, across all lanes of the roads that you want. At least one pixel, and best from three.",
+    )
+    for option in options(*stages):
+        name, label, default = option.name.upper(), option.metadata["label"], option.default
+        if "choices" in option.metadata:
+            algorithm.add_choice(name, label, [word.capitalize() for word in option.metadata["choices"]], advanced=True)
+        else:
+            add: Any = algorithm.add_integer if option.type == "int" else algorithm.add_number
+            hint = "Empty: drawn from the scene and the road width." if default is None else ""
+            add(name, label, default, *option.metadata["limits"], advanced=True, help=hint)
+
+
+def read_settings(run: Run, *stages: str) -> Settings:
+    values: dict[str, Any] = {}
+    for option in options(*stages):
+        name = option.name.upper()
+        if "choices" in option.metadata:
+            values[option.name] = option.metadata["choices"][run.choice(name)]
+        else:
+            values[option.name] = run.integer(name) if option.type == "int" else run.number(name)
+    return Settings(run.number(ROAD_WIDTH), **values)
+
+
+def add_sar_band(algorithm: Algorithm, raster: str) -> None:
+    algorithm.add_bands(SAR_BAND, "SAR band", raster, advanced=True, help="Empty: the mean of all polarisations.")
+
+
+def add_optical_bands(algorithm: Algorithm, raster: str) -> None:
+    hint = "In this order; or one band. Empty: by their names, or else by their number."
+    algorithm.add_bands(BANDS, "Red, green, blue and near-infrared bands", raster, advanced=True, help=hint)
+
+
+def map_output(run: Run) -> Path:
+    return run.outputs.raster(OUTPUT, style_probability)
+
+
+def add_network_outputs(algorithm: Algorithm) -> None:
+    algorithm.add_raster_output(OUTPUT, "Road mask")
+    algorithm.add_vector_output(LINES, "Roads", optional=True)
+
+
+def write_network(run: Run, roads: Sequence[Road], grid: Grid, image: Image, sources: bool) -> None:
+    """The mask on `grid` and the lines, in the last tenth of the progress bar."""
+    from ..fusion.network import write_mask
+
+    if not roads:
+        run.feedback.warn("No road was found. Check the road width, or lower the least contrast or length.")
+    write_mask(map_output(run), roads, grid, run.feedback.part(0.9, 1))
+    run.write_roads(LINES, roads, image, sources)

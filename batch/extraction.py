@@ -1,0 +1,87 @@
+"""A model over a large area. Each scene is segmented on its own grid, and their probabilities make the mosaic."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import ImageError
+from ..fusion.stage import Layer
+from ..imagery import Grid, Image, Window
+from ..imagery.source import ArraySource
+from ..imagery.warp import warp
+from ..jobs import Feedback
+from ..models.runtime import load_model
+from ..models.segment import Segmentation
+from ..models.shipped import SHIPPED, model_path
+from ..network import Road
+from ..network.centrelines import HALO_PX, Settings, join_chains, tile_chains
+from .mosaic import Mosaic
+from .scenes import Scene
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """`sar` is one raster for all scenes, or one of the same name for each. The rest is as in `Segmentation`."""
+
+    model: str | None = None
+    sar: tuple[Scene, ...] = ()
+    bands: tuple[int, ...] = ()
+    resolution_m: float | None = None
+    threshold: float | None = None  # None: the model's own
+    spur_m: float | None = None
+    gap_m: float | None = None
+    island_m: float | None = None
+
+    reach_px = HALO_PX
+
+    def describe(self) -> dict[str, Any]:
+        if self.model:
+            load_model(self.model)  # a bad model is no fault of any one scene
+        self._settings(0.5)
+        files = (model_path(name) for name in ([self.model] if self.model else SHIPPED))
+        return {
+            "command": "extract",
+            "model": [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()],
+            "sar": [[scene.path, scene.stamp] for scene in self.sar],
+            "bands": list(self.bands),
+            "resolution": self.resolution_m,
+            "threshold": self.threshold,
+        }
+
+    def grid_of(self, scene: Scene) -> Grid:
+        return self._segmentation(scene).start(Feedback(warn=lambda message: None)).grid
+
+    def survey(self, mosaic: Mosaic, earlier: Any, feedback: Feedback) -> Any:
+        """The threshold."""
+        prediction = self._segmentation(mosaic.parts[0].scene).start(feedback)
+        return earlier or self._settings(prediction.model.card.threshold).threshold
+
+    def tile(self, mosaic: Mosaic, survey: Any, core: Window) -> list[np.ndarray]:
+        # Read in one piece: an `Image` would round the window up to its own tiles, and the model would run on those.
+        window = core.grown(HALO_PX).clipped(mosaic.grid.window)
+        probability = Image(ArraySource(mosaic.layer("image", self._probability)(window)), "optical")
+        local = Window(core.col - window.col, core.row - window.row, core.width, core.height)
+        return [chain + np.r_[window.origin, 0, 0] for chain in tile_chains(probability, local, survey)]
+
+    def join(self, chains: Iterable[np.ndarray], mosaic: Mosaic, survey: Any, feedback: Feedback) -> list[Road]:
+        return join_chains(chains, mosaic.grid, self._settings(survey), feedback, "extract")
+
+    def _settings(self, threshold: float) -> Settings:
+        return Settings(threshold if self.threshold is None else self.threshold, self.spur_m, self.gap_m, self.island_m)
+
+    def _segmentation(self, scene: Scene) -> Segmentation:
+        name = Path(scene.path).name
+        twins = self.sar if len(self.sar) < 2 else [sar for sar in self.sar if Path(sar.path).name == name]
+        if self.sar and not twins:
+            raise ImageError(f"The SAR folder has no {name}. Give each scene a SAR image of its own name.")
+        return Segmentation(scene.open(), twins[0].open() if twins else None, self.model, self.bands, self.resolution_m)
+
+    def _probability(self, scene: Scene, grid: Grid) -> Layer:
+        job = self._segmentation(scene)
+        return job if job.grid == grid else lambda window: warp(job.prediction.read, job.grid, grid, window)[0]

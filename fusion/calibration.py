@@ -1,0 +1,97 @@
+"""What is drawn from the scene before any tile is computed: thresholds, and the shift between the sensors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..errors import ImageError
+from ..imagery import Window
+from ..jobs import SILENT, Feedback
+from .cues import Scale
+from .inputs import Inputs
+from .optical import OpticalThresholds, optical_cue_layer, optical_roads
+from .sar import SarThresholds, sar_cue_layer, sar_roads
+from .settings import Settings
+from .shift import Shift, estimate_shift, search_px
+from .stage import Layer, each_tile
+
+PATCH_PX = 320
+PATCHES = 12
+GOLDEN = (0.7548776662, 0.5698402910)  # steps that spread any number of points evenly over a square
+
+
+@dataclass(frozen=True)
+class Calibration:
+    sar: SarThresholds | None = None
+    optical: OpticalThresholds | None = None
+    shift: Shift | None = None
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Calibration:
+        """The reverse of `dataclasses.asdict`."""
+
+        def thresholds(kind: Any, values: dict[str, Any] | None) -> Any:
+            return values and kind(**{**values, "scale": Scale(**values["scale"])})
+
+        sar, optical = thresholds(SarThresholds, stored["sar"]), thresholds(OpticalThresholds, stored["optical"])
+        return cls(sar, optical, stored["shift"] and tuple(stored["shift"]))
+
+
+def calibrate(inputs: Inputs, areas: Sequence[Window], settings: Settings, feedback: Feedback = SILENT) -> Calibration:
+    """Sample the `areas` of the grid. The sample is the same whatever the tiling, and does not grow with the scene."""
+    places, grid = spread_patches(areas), inputs.grid
+    sar = optical = shift = None
+    if inputs.sar:
+        sar_patch = cache(sar_cue_layer(inputs.sar, grid, settings))
+        sar = SarThresholds.fit(_sample(sar_patch, inputs.sar, places, "SAR", feedback.part(0, 0.3)), settings)
+    if inputs.optical:
+        optical_patch = cache(optical_cue_layer(inputs.optical, grid, settings))
+        sample = _sample(optical_patch, inputs.optical, places, "optical", feedback.part(0.3, 1))
+        optical = OpticalThresholds.fit(sample, settings)
+    if inputs.sar and inputs.optical and sar and optical and settings.max_shift != 0:
+        pairs = (
+            (sar_roads(sar_patch(patch), sar, settings), optical_roads(optical_patch(patch), optical, settings)[0])
+            for patch in with_data(places, [inputs.sar, inputs.optical], feedback)
+        )
+        shift = estimate_shift(pairs, search_px(inputs.sensor_pixel_m, settings))
+    return Calibration(sar, optical, shift)
+
+
+def spread_patches(areas: Sequence[Window]) -> list[Window]:
+    """Patches that cover the areas, in an order whose first few are already spread over all of them."""
+    ranked = []
+    for number, area in enumerate(areas):
+        cols, rows = (
+            np.linspace(start, start + size, max(1, round(size / PATCH_PX)) + 1).astype(int).tolist()
+            for start, size in ((area.col, area.width), (area.row, area.height))
+        )
+        for down, (top, bottom) in enumerate(zip(rows, rows[1:])):
+            for across, (left, right) in enumerate(zip(cols, cols[1:])):
+                rank = (0.5 + across * GOLDEN[0] + down * GOLDEN[1] + number * 0.618034) % 1
+                ranked.append((rank, Window(left, top, right - left, bottom - top)))
+    return list(dict.fromkeys(patch for _, patch in sorted(ranked)))
+
+
+def with_data(places: Sequence[Window], layers: Sequence[Layer], feedback: Feedback) -> list[Window]:
+    """The first `PATCHES` places where all the layers have data."""
+    found: list[Window] = []
+    for place in places:
+        feedback.check()
+        if all(np.isfinite(layer(place)).any() for layer in layers):
+            found.append(place)
+            if len(found) == PATCHES:
+                break
+    return found
+
+
+def _sample(cues: Layer, layer: Layer, places: Sequence[Window], sensor: str, feedback: Feedback) -> np.ndarray:
+    """The cues of a third of the valid pixels in the layer's patches, as (cues, n)."""
+    patches = with_data(places, [layer], feedback)
+    if not patches:
+        raise ImageError(f"The {sensor} image holds only nodata or padding. Check it, or choose another raster.")
+    return np.concatenate([found[:, np.isfinite(found[0])][:, ::3] for found in each_tile(cues, patches, feedback)], 1)

@@ -1,0 +1,85 @@
+"""What the two detectors share: nodata under a template, and thresholds drawn from the scene."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .settings import SURE, WIDTH_PX, Settings
+from .templates import Rectangle, box_mean, rectangles, shifted_sum
+
+FILL_PX = 11
+LEAST_SPREAD = 1e-3  # of an image from 0 to 1: in a scene without noise, rounding errors are not roads
+
+
+def templates(settings: Settings) -> list[Rectangle]:
+    return rectangles(settings.angles, settings.template_length * WIDTH_PX + 1, WIDTH_PX)
+
+
+def cue_reach_px(settings: Settings) -> int:
+    """How far a cue looks: the template, its flanks, and the filling of nodata."""
+    return max(template.reach_px for template in templates(settings)) + WIDTH_PX + 3 * FILL_PX // 2
+
+
+def filled(plane: np.ndarray) -> np.ndarray:
+    """The plane with nodata faded into its surroundings, so that the edge of the data is no edge in the picture."""
+    valid = np.isfinite(plane)
+    if valid.all():
+        return plane
+    steps = (-FILL_PX, 0, FILL_PX)
+
+    def around(values: np.ndarray) -> np.ndarray:
+        near = box_mean(values, FILL_PX)
+        return near + np.float32(0.01) * shifted_sum(near, [(col, row) for col in steps for row in steps])
+
+    total, share = around(np.where(valid, plane, np.float32(0))), around(valid.astype(np.float32))
+    return np.where(valid, plane, (total + np.float32(5e-6)) / (share + np.float32(1e-5)))
+
+
+def cover_gain(template: Rectangle, missing: np.ndarray | None) -> np.ndarray | float:
+    """What makes up for the part of a template that hangs over nodata, so that roads run to the image's edge."""
+    return 1.0 if missing is None else 1 / np.maximum(1 - template.chain(template.piece(missing)), np.float32(0.6))
+
+
+def missing_share(plane: np.ndarray) -> np.ndarray | None:
+    missing = np.isnan(plane)
+    return missing.astype(np.float32) if missing.any() else None
+
+
+def least_contrast(chosen: float | None, for_streets: float, settings: Settings) -> float:
+    """In deviations. Streets are common enough to widen the scene's own spread; motorways must stand out from them."""
+    return chosen or float(np.interp(np.log(settings.road_width), np.log([10, 50]), [for_streets, 4.5]))
+
+
+def centre_and_spread(values: np.ndarray) -> tuple[float, float]:
+    """The median, and the deviation of the values above it. Roads are too few to move either."""
+    centre, above = np.percentile(values, (50, 84))
+    return float(centre), max(float(above - centre), LEAST_SPREAD)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A weighted sum of cues, counted in deviations above the scene's median."""
+
+    gains: Sequence[float]
+    offset: float
+
+    @classmethod
+    def fit(cls, sample: np.ndarray, weights: Sequence[float]) -> Scale:
+        """`sample` is (cues, n). Each cue is scaled by its own spread before it is weighted."""
+        gains = np.array([weight / centre_and_spread(cue)[1] for cue, weight in zip(sample, weights)])
+        centre, spread = centre_and_spread(gains @ sample[: len(gains)])
+        spread = max(spread, 0.5)
+        return cls((gains / spread).tolist(), -centre / spread)
+
+    def deviations(self, cues: np.ndarray) -> np.ndarray:
+        total = np.full(cues.shape[1:], self.offset, np.float32)
+        for gain, cue in zip(self.gains, cues):
+            total += np.float32(gain) * cue
+        return total
+
+    def score(self, cues: np.ndarray, threshold: float) -> np.ndarray:
+        """A road map that reaches `SURE` at `threshold` deviations."""
+        return np.clip(self.deviations(cues) * np.float32(SURE / threshold), 0, 1)

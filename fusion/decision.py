@@ -1,0 +1,43 @@
+"""Two road maps into one (Fu 2024, section 2.3)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .segments import Segments, segment_reach_px
+from .settings import SURE, WIDTH_PX, Settings
+
+# Together above 1, as a mean of two maps has less noise than either. Each above a half, so a certain road stays.
+SAR_GAIN, OPTICAL_GAIN = np.float32(0.54), np.float32(0.74)
+HALF_STRETCH_PX = 16 * WIDTH_PX
+
+
+def by_evidence(sar: np.ndarray, optical: np.ndarray) -> np.ndarray:
+    """Two faint answers make a road, and one alone must be strong."""
+    return np.minimum(SAR_GAIN * sar + OPTICAL_GAIN * optical, 1)
+
+
+def by_overlap(sar: np.ndarray, optical: np.ndarray, min_overlap: float) -> np.ndarray:
+    """Equations 9 to 11: the optical roads, and the SAR segments that lie on them for at least `min_overlap`.
+
+    The printed equation 10 keeps the segments under the threshold; its text and its results need those above.
+    """
+    segments = Segments(sar, HALF_STRETCH_PX, SURE * 0.8)
+    on_road = segments.sample(optical) >= SURE
+    confirmed = segments.total(on_road) >= min_overlap * segments.total(np.ones(len(on_road)))
+    return np.maximum(optical, sar * segments.near(confirmed, WIDTH_PX))
+
+
+def decide(sar: np.ndarray, optical: np.ndarray, settings: Settings) -> np.ndarray:
+    """Fuse by the chosen rule. Where only one map has data, it stands as it is."""
+    fused = by_overlap(sar, optical, settings.min_overlap) if settings.rule == "overlap" else by_evidence(sar, optical)
+    return np.where(np.isnan(sar), optical, np.where(np.isnan(optical), sar, fused))
+
+
+def without_water(score: np.ndarray, water: np.ndarray) -> np.ndarray:
+    """A river is as dark in SAR as a road, so water overrules both sensors."""
+    return score * ~(water >= SURE)
+
+
+def decision_reach_px(settings: Settings) -> int:
+    return segment_reach_px(HALF_STRETCH_PX) if settings.rule == "overlap" else 0

@@ -1,0 +1,41 @@
+"""The rotated median filter, which closes breaks and drops specks (Fu 2024, equations 12 to 15)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .settings import FAINT, SURE, WIDTH_PX, Settings
+from .stage import in_blocks
+from .templates import Rectangle, rectangles
+
+JUST_UNDER = np.float32(0.99)
+
+
+def _templates(settings: Settings) -> list[Rectangle]:
+    return rectangles(settings.angles, settings.median_length * WIDTH_PX + 1, WIDTH_PX / 2)
+
+
+def any_median(mask: np.ndarray, settings: Settings) -> np.ndarray:
+    """The union, over the angles, of a mask's median under the rectangle, which is 1 where its mean is over half."""
+    ones, most = mask.astype(np.float32), np.zeros(mask.shape, np.float32)
+    if mask.any():
+        for template in _templates(settings):
+            np.maximum(most, template.mean(ones), out=most)
+    return most > 0.5
+
+
+def rotated_median(score: np.ndarray, settings: Settings) -> np.ndarray:
+    """Filter the sure and the faint roads each as a mask, and move every score just far enough to agree with both."""
+
+    def compute(block: np.ndarray) -> np.ndarray:
+        result = block
+        for level in (FAINT, SURE):
+            is_road = any_median(block >= level, settings)
+            result = np.where(is_road, np.maximum(result, level), np.minimum(result, level * JUST_UNDER))
+        return result
+
+    return in_blocks(compute, score, median_reach_px(settings)) if settings.median_length else score
+
+
+def median_reach_px(settings: Settings) -> int:
+    return max(template.reach_px for template in _templates(settings))

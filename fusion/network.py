@@ -1,0 +1,119 @@
+"""From road maps to pruned centrelines that know their sources, and from those to a mask."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..imagery import Grid, Window
+from ..imagery.files import create_raster
+from ..jobs import SILENT, Feedback
+from ..network import Road, centrelines
+from ..network.graph import Graph
+from ..network.lines import coordinates, resample
+from ..network.repair import trim_tails
+from .pruning import keep_connected
+from .segments import SKELETON_REACH_PX, skeleton
+from .settings import FAINT, SURE, Settings
+from .stage import Layer, cores
+
+SOURCES = ("sar", "optical")
+GAP_WIDTHS, SPUR_WIDTHS = 8, 8
+TAIL = 0.9 * SURE  # a line goes on while its score is above this, on balance
+SUPPORT = 0.5  # a source supports a line if it sees at least a faint road along this share of it
+
+
+def tile_chains(maps: Layer, core: Window) -> list[np.ndarray]:
+    """One tile's part of the skeleton. `maps` gives the road map and then each source's, which add a column each."""
+    window = core.grown(SKELETON_REACH_PX)
+    planes = maps(window).reshape(-1, window.height, window.width)
+    runs = skeleton(planes[0], window, core)
+    places = [(run[:, :2] - window.origin).astype(int).T for run in runs]
+    return [np.c_[run, planes[1:, rows, cols].T].astype(np.float32) for run, (cols, rows) in zip(runs, places)]
+
+
+def join_chains(
+    chains: Iterable[np.ndarray], grid: Grid, settings: Settings, feedback: Feedback = SILENT
+) -> list[Road]:
+    """The pruned network from the chains of all tiles."""
+    runs = list(chains)
+    width = settings.road_width
+    graph = Graph(_whole_edges(runs))
+    trim_tails(graph, TAIL)  # or the faint ends of clutter would be bridged into loops
+    repair = centrelines.Settings(TAIL, SPUR_WIDTHS * width, GAP_WIDTHS * width, settings.min_length * width)
+    roads = centrelines.join_chains(graph.edges.values(), grid, repair, feedback.part(0, 0.8), "fuse")
+    lines = [grid.to_pixel(coordinates(road.line)) for road in roads]
+    kept = np.flatnonzero(keep_connected(lines, settings))
+    sources = _sources([lines[index] for index in kept], runs)
+    feedback.progress(1)
+    return [replace(roads[index], width_m=width, sources=names) for index, names in zip(kept, sources)]
+
+
+def _whole_edges(runs: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The chains joined across the seams, in an order and direction that no tiling shows in."""
+    graph = Graph(run[:, :4].astype(float) for run in runs)
+    graph.merge_chains()
+    edges = []
+    for edge, points in graph.edges.items():
+        first, last = graph.ends[edge]
+        if first == last and graph.degree(first) == 2:  # a ring could start anywhere
+            points = np.roll(points[:-1], -np.lexsort(points[:-1, :2].T)[0], axis=0)
+            points = np.concatenate([points, points[:1]])
+        edges.append(min(points, points[::-1], key=_start))
+    return sorted(edges, key=_start)
+
+
+def _start(points: np.ndarray) -> list[list[float]]:
+    return list(points[:2, :2].tolist())
+
+
+def _sources(lines: Sequence[np.ndarray], runs: Sequence[np.ndarray]) -> list[str]:
+    if not lines or runs[0].shape[1] == 4:
+        return [""] * len(lines)
+    table = np.concatenate(runs)
+    table = table[np.lexsort(table[:, :2].T)]
+    table = table[np.r_[True, np.diff(table[:, :2], axis=0).any(axis=1)]]
+    tree = cKDTree(table[:, :2], balanced_tree=False)
+    names = []
+    for line in lines:
+        scores = np.fmax(table[tree.query(resample(line, 2))[1], 4:], 0)
+        supports = (scores >= FAINT).mean(axis=0) >= SUPPORT
+        supports[scores.mean(axis=0).argmax()] = True
+        names.append("+".join(name for name, flag in zip(SOURCES, supports) if flag))
+    return names
+
+
+def write_mask(path: str | Path, roads: Sequence[Road], grid: Grid, feedback: Feedback = SILENT) -> None:
+    """Write 1 within half its width of each road, else 0."""
+    lines = [grid.to_pixel(coordinates(road.line)) for road in roads]
+    radii = [max(road.width_m / grid.resolution_m() / 2, 0.71) for road in roads]
+    boxes = np.array([Window.around(line, radius) for line, radius in zip(lines, radii)]).reshape(-1, 4)
+    blocks = cores(grid)
+    with create_raster(path, grid, np.uint8) as writer:
+        for done, block in enumerate(blocks, 1):
+            mask = np.zeros((block.height, block.width), np.uint8)
+            corner = boxes[:, :2] - block.origin
+            for index in np.flatnonzero(((corner < block[2:]) & (corner + boxes[:, 2:] > 0)).all(axis=1)):
+                for start, end in zip(lines[index], lines[index][1:]):
+                    _draw(mask, block, start, end, radii[index])
+            writer.write(block, mask)
+            writer.flush()
+            feedback.progress(done / len(blocks))
+
+
+def _draw(mask: np.ndarray, block: Window, start: np.ndarray, end: np.ndarray, radius: float) -> None:
+    """OpenCV would round the width to an odd number of pixels."""
+    if Window.around([start, end], radius).clipped(block).empty:
+        return
+    points = resample(np.array([start, end]), 64)
+    for first, last in zip(points, points[1:]):
+        part, move = Window.around([first, last], radius).clipped(block), last - first
+        if not part.empty:
+            east = np.arange(part.width) + part.col + 0.5 - first[0]
+            south = np.arange(part.height)[:, None] + part.row + 0.5 - first[1]
+            along = np.clip((east * move[0] + south * move[1]) / max(move @ move, 1e-12), 0, 1)
+            mask[part.within(block)] |= (east - along * move[0]) ** 2 + (south - along * move[1]) ** 2 <= radius**2

@@ -1,0 +1,140 @@
+"""Roads in a multispectral image: grey, dry and slender (Fu 2024, section 2.2)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import cv2
+import numpy as np
+
+from ..imagery import Grid, Image, Window
+from .cues import Scale, cover_gain, cue_reach_px, filled, least_contrast, missing_share, templates
+from .settings import WIDTH_PX, Settings
+from .stage import Layer, Stage, in_blocks
+from .templates import box_mean, shifted_sum
+
+BRIGHT, DARK, GREY, GRAIN, SATURATION, NDWI = range(6)
+WEIGHTS = {"bright": (1.0, 0.0, 0.3, 2.0), "dark": (0.0, 1.0, 0.3, 2.0), "grey": (0.5, 0.0, 2.0, 1.0)}
+BRIGHT_MARGIN = 1.1  # a bright road is grey too, and has dark verges, so the other looks must clearly win
+FLANK_PX = WIDTH_PX
+
+
+def saturation(colours: np.ndarray) -> np.ndarray:
+    """Of (3, h, w) colours, as in HSV: 0 for grey."""
+    return 1 - np.maximum(colours.min(axis=0), 0) / np.maximum(colours.max(axis=0), np.float32(1e-9))
+
+
+def ndwi(green: np.ndarray, nir: np.ndarray) -> np.ndarray:
+    """Equation 8."""
+    return np.clip((green - nir) / np.maximum(np.abs(green + nir), np.float32(1e-9)), -1, 1)
+
+
+def spectral_planes(image: Image, window: Window) -> np.ndarray:
+    """Brightness, saturation and NDWI, as (3, h, w).
+
+    Saturation is that of the standard false colour, or without near infrared of true colour, or else 0.
+    Without near infrared the NDWI is -1, which is never water.
+    """
+    brightness, roles = image.grey.read(window), image.roles
+    planes = np.stack([brightness, 0 * brightness, 0 * brightness - 1])
+    if roles:
+        values = image.values.read(window)
+        planes[1] = saturation(values[[roles.get("nir", roles["blue"]), roles["red"], roles["green"]]])
+        if "nir" in roles:
+            planes[2] = ndwi(values[roles["green"]], values[roles["nir"]])
+    return planes
+
+
+def optical_cues(planes: np.ndarray, settings: Settings) -> np.ndarray:
+    """What the slender template finds at its best angle, as (6, h, w).
+
+    The first four are how much brighter, darker and greyer it is than both flanks, and how well the edges under it
+    run along it. The last two are the saturation and the NDWI of the pixel itself.
+    """
+
+    def compute(block: np.ndarray) -> np.ndarray:
+        cues = np.full((6, *block.shape[1:]), -np.inf, np.float32)
+        cues[SATURATION:] = block[1:]
+        if not np.isnan(block[0]).all():
+            brightness, colour, missing = filled(block[0]), filled(block[1]), missing_share(block[0])
+            level, slant = _edge_directions(block[0])
+            for template in templates(settings):
+                piece, tint = (template.piece(template.section(plane)) for plane in (brightness, colour))
+                flanks, doubled = template.flanks(piece, FLANK_PX), 2 * math.radians(template.degrees)
+                grain = np.float32(math.cos(doubled)) * level + np.float32(math.sin(doubled)) * slant
+                pieces = (
+                    piece - np.maximum(*flanks),
+                    np.minimum(*flanks) - piece,
+                    np.minimum(*template.flanks(tint, FLANK_PX)) - tint,
+                    template.piece(template.section(grain)),
+                )
+                gain = cover_gain(template, missing)
+                for best, cue in zip(cues, map(template.chain, pieces)):
+                    np.maximum(best, cue if missing is None else cue * gain, out=best)
+        cues[:, np.isnan(block).any(axis=0)] = np.nan
+        return cues
+
+    return in_blocks(compute, planes, cue_reach_px(settings))
+
+
+def optical_cue_layer(planes: Layer, grid: Grid, settings: Settings) -> Layer:
+    return Stage(partial(optical_cues, settings=settings), [planes], cue_reach_px(settings), grid)
+
+
+def _edge_directions(brightness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cosine and sine of twice each edge's angle, weighted by its strength among its neighbours."""
+    east = shifted_sum(brightness, [(1, -1), (1, 0), (1, 0), (1, 1)])
+    east -= shifted_sum(brightness, [(-1, -1), (-1, 0), (-1, 0), (-1, 1)])
+    south = shifted_sum(brightness, [(-1, 1), (0, 1), (0, 1), (1, 1)])
+    south -= shifted_sum(brightness, [(-1, -1), (0, -1), (0, -1), (1, -1)])
+    unknown = np.isnan(east + south)
+    east[unknown] = south[unknown] = 0
+    strength = np.sqrt(east * east + south * south) + np.float32(1e-6)
+    weight = 1 / (strength * (box_mean(strength, 5) + np.float32(0.1)))
+    return (south * south - east * east) * weight, 2 * east * south * weight
+
+
+@dataclass(frozen=True)
+class OpticalThresholds:
+    scale: Scale
+    polarity: str
+    saturation: float
+    ndwi: float
+
+    @classmethod
+    def fit(cls, sample: np.ndarray, settings: Settings) -> OpticalThresholds:
+        """From the (6, n) cues of a sample of the scene."""
+        # Water is above 0 in reflectance, but in raw numbers a city is too.
+        water = settings.max_ndwi
+        if water is None:
+            water = float(np.clip(np.percentile(sample[NDWI], 25) + 0.3, 0.05, 0.45))
+        is_land = sample[NDWI] <= water
+        land = sample[:, is_land] if is_land.mean() > 0.05 else sample
+        scales = {polarity: Scale.fit(land, weights) for polarity, weights in WEIGHTS.items()}
+        polarity = settings.polarity
+        if polarity == "guess":
+            tails = {name: float(np.percentile(scale.deviations(land), 99.5)) for name, scale in scales.items()}
+            tails["bright"] *= BRIGHT_MARGIN
+            polarity = max(tails, key=tails.__getitem__)
+        limit = settings.max_saturation
+        if limit is None:
+            limit = max(0.3, float(np.percentile(land[SATURATION], 75)))
+        return cls(scales[polarity], polarity, limit, water)
+
+
+def water(cues: np.ndarray, thresholds: OpticalThresholds) -> np.ndarray:
+    """1 on water and on the mixed pixels of its bank, else 0."""
+    wet = (cues[NDWI] > thresholds.ndwi).astype(np.uint8)
+    return cv2.dilate(wet, np.ones((3, 3), np.uint8)).astype(np.float32)
+
+
+def optical_roads(cues: np.ndarray, thresholds: OpticalThresholds, settings: Settings) -> np.ndarray:
+    """The road map, and the water, as (2, h, w). Strong colour halves the score, as trees may hide a road."""
+    score, wet = (
+        thresholds.scale.score(cues, least_contrast(settings.optical_contrast, 2.5, settings)),
+        water(cues, thresholds),
+    )
+    score[cues[SATURATION] > thresholds.saturation] *= 0.5
+    return np.stack([score * (1 - wet), wet + 0 * score])

@@ -1,0 +1,40 @@
+"""Graph pruning: a short piece of road far from every other is a false one (Fu 2024, equations 16 to 18)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from ..network.lines import length, resample
+from .settings import WIDTH_PX, Settings
+
+LONG_WIDTHS = 50  # a piece this long is a road, however far from the others
+
+
+def pieces_of(lines: Sequence[np.ndarray]) -> np.ndarray:
+    """The number of the connected piece that each line belongs to."""
+    ends = np.array([line[end] for line in lines for end in (0, -1)])
+    nodes = np.unique(ends, axis=0, return_inverse=True)[1].reshape(-1, 2)
+    links = coo_matrix((np.ones(len(nodes)), tuple(nodes.T)), shape=(nodes.max() + 1,) * 2)
+    return connected_components(links, directed=False)[1][nodes[:, 0]]
+
+
+def keep_connected(lines: Sequence[np.ndarray], settings: Settings) -> np.ndarray:
+    """Which lines, in pixels, stay. The longest piece always does, so a network of one piece is kept."""
+    if not lines:
+        return np.zeros(0, bool)
+    pieces = pieces_of(lines)
+    lengths = np.bincount(pieces, [length(line) for line in lines])
+    kept = (lengths >= LONG_WIDTHS * WIDTH_PX) | (lengths == lengths.max())
+    points = [resample(line, WIDTH_PX) for line in lines]
+    owners = np.repeat(pieces, [len(line) for line in points])
+    tree = cKDTree(np.concatenate(points), balanced_tree=False)
+    for line, piece in zip(points, pieces):
+        if not kept[piece]:
+            near = tree.query_ball_point(line, settings.max_distance * WIDTH_PX)
+            kept[piece] = any((owners[found] != piece).any() for found in near)
+    return kept[pieces]

@@ -1,0 +1,62 @@
+"""The shift that is left between two georeferenced sensors, found from the roads that both see."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import cv2
+import numpy as np
+
+from .settings import FAINT, WIDTH_PX, Settings
+from .templates import shifted_sum
+
+Shift = tuple[float, float]  # columns and rows by which a map must move
+
+NO_SHIFT = "The two share too few roads, so no shift was removed. If they lie far apart, raise the greatest shift."
+MAX_SHIFT_PX = 16 * WIDTH_PX
+LEAST_CORRELATION = 0.1
+PULL = 0.004  # per square pixel: one straight road says nothing of a shift along itself, so the least is taken
+
+
+def search_px(sensor_pixel_m: float, settings: Settings) -> int:
+    """How far to look: by default six of the coarser sensor's pixels, or a road's width if that is more."""
+    limit_m = max(6 * sensor_pixel_m, settings.road_width) if settings.max_shift is None else settings.max_shift
+    return min(math.ceil(limit_m / settings.pixel_m - 1e-6), MAX_SHIFT_PX)
+
+
+def estimate_shift(pairs: Iterable[tuple[np.ndarray, np.ndarray]], limit_px: int) -> Shift | None:
+    """The shift that lays the first road map of each pair on the second, or None if they share too few roads."""
+    reach = limit_px + 1
+    products, energies = np.zeros((2 * reach + 1,) * 2), np.zeros(2)
+    for pair in pairs:
+        shared = np.isfinite(pair[0] + pair[1])
+        if shared.any():
+            roads = [np.fmax(score - FAINT, 0) for score in pair]
+            moving, fixed = ((road - road[shared].mean()) * shared for road in roads)
+            products += cv2.matchTemplate(np.pad(fixed, reach), moving, cv2.TM_CCORR)
+            energies += (moving**2).sum(), (fixed**2).sum()
+    correlation = products / max(math.sqrt(energies.prod()), 1e-9)
+    steps = np.arange(-reach, reach + 1)
+    merit = correlation * (1 - PULL * np.minimum(steps**2 + steps[:, None] ** 2, 100))
+    row, col = (int(index) for index in np.unravel_index(merit.argmax(), merit.shape))
+    if correlation[row, col] < LEAST_CORRELATION or reach in (abs(row - reach), abs(col - reach)):
+        return None
+    return col - reach + _summit(merit[row, col - 1 : col + 2]), row - reach + _summit(merit[row - 1 : row + 2, col])
+
+
+def _summit(values: np.ndarray) -> float:
+    """Where the parabola through three values peaks, from the middle one."""
+    return round(float((values[2] - values[0]) / max(2 * (2 * values[1] - values[0] - values[2]), 1e-9)), 2)
+
+
+def shifted(score: np.ndarray, shift: Shift) -> np.ndarray:
+    """The map moved, by bilinear interpolation."""
+    col, row = (math.floor(-move) for move in shift)
+    right, down = (np.float32(-move - whole) for move, whole in zip(shift, (col, row)))
+    score = (1 - right) * shifted_sum(score, [(col, 0)]) + right * shifted_sum(score, [(col + bool(right), 0)])
+    return (1 - down) * shifted_sum(score, [(0, row)]) + down * shifted_sum(score, [(0, row + bool(down))])
+
+
+def shift_reach_px(shift: Shift) -> int:
+    return math.ceil(max(map(abs, shift))) + 2

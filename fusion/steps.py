@@ -1,0 +1,113 @@
+"""Each stage alone, from rasters to a road map on the working grid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..imagery import Grid, Image, Window
+from ..imagery.files import create_raster
+from ..jobs import SILENT, Feedback
+from .calibration import spread_patches, with_data
+from .decision import decide, decision_reach_px, without_water
+from .inputs import (
+    check_dem,
+    check_has_data,
+    check_overlaps,
+    check_placed,
+    common_grid,
+    first_band,
+    road_map,
+    sar_layer,
+)
+from .median import median_reach_px, rotated_median
+from .sar import CONTRAST, DIRECTION, RADIANCE, sar_cue_layer
+from .segments import segment_reach_px
+from .settings import Settings
+from .shift import Shift, estimate_shift, search_px, shift_reach_px, shifted
+from .stage import Layer, Stage, cores, each_tile
+from .terrain import half_stretch_px, reject_ridges
+
+
+@dataclass(frozen=True)
+class Map:
+    layer: Layer
+    grid: Grid
+
+    def write(self, paths: Sequence[Path | None], feedback: Feedback = SILENT, bands: int = 1) -> None:
+        """Share the layer's planes out among GeoTIFFs of `bands` each. A path of None drops its share."""
+        tiles = cores(self.grid)
+        with ExitStack() as files:
+            writers = [
+                path and files.enter_context(create_raster(path, self.grid, np.float32, bands, np.nan))
+                for path in paths
+            ]
+            for planes, tile in zip(each_tile(self.layer, tiles, feedback), tiles):
+                for writer, share in zip(writers, planes.reshape(len(paths), bands, tile.height, tile.width)):
+                    if writer:
+                        writer.write(tile, share)
+                        writer.flush()
+
+
+def as_map(roads: Image, settings: Settings, feedback: Feedback = SILENT) -> Map:
+    grid = common_grid([roads], settings)
+    return Map(road_map(roads, grid, feedback), grid)
+
+
+def sar_features(sar: Image, settings: Settings) -> Map:
+    """Direction, least radiance and contrast."""
+    grid = common_grid([sar], settings)
+    cues = sar_cue_layer(sar_layer(sar, grid), grid, settings)
+    return Map(lambda window: cues(window)[[DIRECTION, RADIANCE, CONTRAST]], grid)
+
+
+def without_ridges(roads: Image, dem: Image, settings: Settings, feedback: Feedback = SILENT) -> Map:
+    given = as_map(roads, settings, feedback)
+    check_dem(dem)
+    check_overlaps(dem, [roads])
+    check_has_data(dem, feedback)
+    half_px = half_stretch_px(dem.grid.resolution_m(), settings)
+    reject = partial(reject_ridges, half_px=half_px, settings=settings)
+    layers = [given.layer, first_band(dem, given.grid)]
+    return Map(Stage(reject, layers, segment_reach_px(half_px), given.grid), given.grid)
+
+
+def aligned(
+    roads: Image, reference: Image, settings: Settings, feedback: Feedback = SILENT
+) -> tuple[Map, Shift | None]:
+    """The roads on the reference's grid, and the shift that was removed, if one was found."""
+    grid = common_grid([reference, roads], settings)
+    moving, fixed = road_map(roads, grid, feedback), road_map(reference, grid, feedback)
+    patches = with_data(spread_patches([grid.window]), [moving, fixed], feedback)
+    limit_px = search_px(max(roads.grid.resolution_m(), reference.grid.resolution_m()), settings)
+    shift = estimate_shift(((moving(patch), fixed(patch)) for patch in patches), limit_px) if limit_px else None
+    if shift:
+        moving = Stage(partial(shifted, shift=shift), [moving], shift_reach_px(shift), grid)
+    return Map(moving, grid), shift
+
+
+def fused(sar: Image, optical: Image, water: Image | None, settings: Settings, feedback: Feedback = SILENT) -> Map:
+    grid = common_grid([optical, sar], settings)
+    maps = [road_map(image, grid, feedback) for image in (sar, optical)]
+    decided = Stage(partial(decide, settings=settings), maps, decision_reach_px(settings), grid)
+    if water is None:
+        return Map(decided, grid)
+    check_placed(water)
+    check_overlaps(water, [optical, sar])
+    wet = road_map(water, grid, feedback)
+
+    def dry(window: Window) -> np.ndarray:
+        return without_water(decided(window), wet(window))
+
+    return Map(dry, grid)
+
+
+def median_filtered(roads: Image, settings: Settings, feedback: Feedback = SILENT) -> Map:
+    given = as_map(roads, settings, feedback)
+    stage = Stage(partial(rotated_median, settings=settings), [given.layer], median_reach_px(settings), given.grid)
+    return Map(stage, given.grid)
