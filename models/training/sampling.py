@@ -32,36 +32,36 @@ class Sampler:
 
     def batch(self, step: int) -> tuple[np.ndarray, np.ndarray]:
         """Standardised channels (n, c, h, w) and labels (n, 1, h, w)."""
-        random = np.random.default_rng([self.recipe.seed, step])
-        patches = [self.patch(random) for _ in range(self.recipe.batch)]
+        rng = np.random.default_rng([self.recipe.seed, step])
+        patches = [self.patch(rng) for _ in range(self.recipe.batch)]
         channels = np.stack([tones for tones, _ in patches]).transpose(0, 3, 1, 2)
         return standardise(self.card, channels), np.stack([label for _, label in patches])[:, None]
 
-    def patch(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        if self.simulated and random.random() < SIMULATED_SHARE:
+    def patch(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        if self.simulated and rng.random() < SIMULATED_SHARE:
             optical = replace(self.card, sensor="optical", normalisation="tone", bands=3)
-            tones, label = self.cut(self.simulated, optical, random, freely=True)
-            return np.repeat(augment.as_radar(tones, label == 1, random)[..., None], self.card.bands, axis=2), label
+            tones, label = self.cut(self.simulated, optical, rng, freely=True)
+            return np.repeat(augment.as_radar(tones, label == 1, rng)[..., None], self.card.bands, axis=2), label
         if self.recipe.augmentation == "paper":
-            return self.cut(self.scenes, self.card, random, freely=False)
-        plain = random.random() < PLAIN_SHARE
-        tones, label = self.cut(self.scenes, self.card, random, freely=not plain)
+            return self.cut(self.scenes, self.card, rng, freely=False)
+        plain = rng.random() < PLAIN_SHARE
+        tones, label = self.cut(self.scenes, self.card, rng, freely=not plain)
         if plain:
-            return augment.expose(tones, random, strength=0.3), label
-        return augment.disguise(tones, label, self.card, random)
+            return augment.expose(tones, rng, strength=0.3), label
+        return augment.disguise(tones, label, self.card, rng)
 
     def cut(
-        self, scenes: Sequence[Scene], card: Card, random: np.random.Generator, freely: bool
+        self, scenes: Sequence[Scene], card: Card, rng: np.random.Generator, freely: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """A patch with enough road in it: flipped and quarter-turned, or `freely` turned and zoomed."""
         strong = self.recipe.augmentation == "strong"
-        least = 0 if strong and random.random() < EMPTY_SHARE else MIN_ROAD_SHARE
+        least = 0 if strong and rng.random() < EMPTY_SHARE else MIN_ROAD_SHARE
         size = self.recipe.patch_px
         for _ in range(TRIES):
-            packed = scenes[random.integers(len(scenes))].load(card)
+            packed = scenes[rng.integers(len(scenes))].load(card)
             # Labels of 10 m imagery are far wider than its streets, and zooming would confuse the two.
             zoom = np.power(ZOOM, 1 if (card.resolution_m or 1) < 4 else 0.35)
-            matrix = _placement(packed.shape, size, random, zoom if freely else None)
+            matrix = _placement(packed.shape, size, rng, zoom if freely else None)
             flags = cv2.WARP_INVERSE_MAP | cv2.INTER_NEAREST
             patch = _warp(packed, matrix, size, flags, IGNORE)
             label = patch[..., -1]
@@ -70,18 +70,18 @@ class Sampler:
             if blank is not None and blank.mean() < 0.1 and (label == IGNORE).mean() < 0.5:
                 break
         tones = to_tones((_warp(packed, matrix, size, cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR, 128))[..., :-1])
-        if strong or random.random() < TURNED_SHARE:
-            turns, flip = random.integers(4), random.choice([1, -1])
+        if strong or rng.random() < TURNED_SHARE:
+            turns, flip = rng.integers(4), rng.choice([1, -1])
             tones, label = (np.rot90(array, turns)[::flip] for array in (tones, label))
         return np.ascontiguousarray(tones), np.ascontiguousarray(label)
 
 
-def _placement(shape: tuple[int, ...], size: int, random: np.random.Generator, zoom: np.ndarray | None) -> np.ndarray:
+def _placement(shape: tuple[int, ...], size: int, rng: np.random.Generator, zoom: np.ndarray | None) -> np.ndarray:
     """The affine map from a patch's pixels to a random place in the scene."""
-    corner = np.array([random.integers(max(side - size, 0) + 1) for side in shape[1::-1]], float)
+    corner = np.array([rng.integers(max(side - size, 0) + 1) for side in shape[1::-1]], float)
     if zoom is None:
         return np.c_[np.eye(2), corner]
-    angle, scale = random.uniform(0, 2 * np.pi), np.exp(-random.uniform(*np.log(zoom)))
+    angle, scale = rng.uniform(0, 2 * np.pi), np.exp(-rng.uniform(*np.log(zoom)))
     turn = scale * np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     return np.c_[turn, corner + size / 2 - turn @ (size / 2, size / 2)]
 

@@ -31,10 +31,10 @@ def learn(view: View, also: Sequence[np.ndarray] = ()) -> np.ndarray | None:
     opinion = view.opinion
     if not isinstance(opinion, FeatureOpinion) or not view.settings.learning:
         return None
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     groups: list[list[np.ndarray]] = [[], [], []]
     for tile, roads, rejected in _nearest_tiles(view, also):
-        anywhere = tile.origin + random.random((BACKGROUND_PER_TILE, 2)) * tile.clipped(view.image.grid.window)[2:]
+        anywhere = tile.origin + rng.random((BACKGROUND_PER_TILE, 2)) * tile.clipped(view.image.grid.window)[2:]
         cols, rows = (anywhere - tile.origin).astype(int).T
         background = anywhere[cv2.dilate(roads, np.ones((CLEAR_PX, CLEAR_PX), np.uint8))[rows, cols] == 0]
         for group, points in zip(groups, (_along(roads, tile), _along(rejected, tile), background)):
@@ -48,7 +48,7 @@ def learn(view: View, also: Sequence[np.ndarray] = ()) -> np.ndarray | None:
     evidence = min(len(road) * SPACING_PX / EXAMPLE_PX, MAX_EVIDENCE)
     refusal = REJECTED_WORTH * min(len(rejected) * SPACING_PX / EXAMPLE_PX, MAX_EVIDENCE)
     road, rejected = (table[:: len(table) // ROAD_EXAMPLES + 1] for table in (road, rejected))
-    background, counts = _telling(background, random)
+    background, counts = _telling(background, rng)
     table = np.concatenate([road, rejected, background]).astype(float)
     weights = np.r_[
         np.full(len(road), evidence / max(len(road), 1)),
@@ -85,9 +85,9 @@ def _along(mask: np.ndarray, tile: Window) -> np.ndarray:
     return np.c_[cols, rows] + tile.origin
 
 
-def _telling(background: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _telling(background: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """A sample that favours what is nearly taken for road, with the share of the background that each stands for."""
     chance = 0.03 + expit(background[:, 0] + 3)
     chance = np.minimum(chance * BACKGROUND_EXAMPLES / chance.sum(), 1)
-    kept = random.random(len(background)) < chance
+    kept = rng.random(len(background)) < chance
     return background[kept], 1 / chance[kept] / len(background)
