@@ -15,8 +15,8 @@ NOISE_FLOOR_DB = -27.0
 class Canvas:
     """Square, in pixels of one metre."""
 
-    def __init__(self, random: np.random.Generator, size: int) -> None:
-        self.random = random
+    def __init__(self, rng: np.random.Generator, size: int) -> None:
+        self.rng = rng
         self.size = size
         self.colour = np.zeros((size, size, 3), np.float32)
         self.height_m = np.zeros((size, size), np.float32)
@@ -25,7 +25,7 @@ class Canvas:
     def noise(self, grain: float) -> np.ndarray:
         """Smooth noise of unit variance, with blobs about `grain` pixels across."""
         side = int(self.size / grain) + 3
-        coarse = self.random.standard_normal((side, side), np.float32)
+        coarse = self.rng.standard_normal((side, side), np.float32)
         fine = cv2.resize(coarse, None, fx=grain, fy=grain, interpolation=cv2.INTER_CUBIC)[: self.size, : self.size]
         return fine / 0.85
 
@@ -69,14 +69,14 @@ class Canvas:
         """(3, h, w) uint8, with cast shadows, a lens's blur and a sensor's noise."""
         shadow = self._shadow(SHADOW_PER_METRE)[..., None]
         picture = cv2.GaussianBlur(self.colour * (1 - shadow * (1 - SHADE)), (0, 0), 0.45)
-        picture += 2 * self.random.standard_normal((self.size, self.size, 1), np.float32)
+        picture += 2 * self.rng.standard_normal((self.size, self.size, 1), np.float32)
         return np.ascontiguousarray(picture.clip(1, 254).round().astype(np.uint8).transpose(2, 0, 1))
 
     def radar(self) -> np.ndarray:
         """(h, w) float32 amplitude of one look: the intensity is exponential about the backscatter."""
         power = 10 ** (self.backscatter_db / 10) * (1 - 0.9 * self._shadow(RADAR_SHADOW_PER_METRE))
         power += 10 ** (NOISE_FLOOR_DB / 10)
-        return np.sqrt(power * self.random.standard_exponential(power.shape) + 1e-9).astype(np.float32)
+        return np.sqrt(power * self.rng.standard_exponential(power.shape) + 1e-9).astype(np.float32)
 
     def _shadow(self, per_metre: tuple[float, float]) -> np.ndarray:
         """From 0 in the light to 1 in shadow."""

@@ -52,20 +52,20 @@ def _grass(canvas: Canvas, pale: bool) -> None:
 def _fields(canvas: Canvas, room: np.ndarray, taken: np.ndarray, clutter: float) -> None:
     """Blocks of furrowed fields in the emptiest places."""
     inland = np.minimum(np.arange(canvas.size), np.arange(canvas.size)[::-1])
-    random, free = canvas.random, np.minimum(room, 1.3 * np.minimum.outer(inland, inland))
+    rng, free = canvas.rng, np.minimum(room, 1.3 * np.minimum.outer(inland, inland))
     grain = 1 + 0.03 * canvas.noise(2) + 0.035 * canvas.noise(16)
     for block in range(round(min(clutter, 1) * canvas.size**2 / 200_000 + 0.4)):
         centre = np.array(np.unravel_index(free.argmax(), free.shape))[::-1].astype(float)
         where, east, south = canvas.around(centre, 160)
         free[where] = 0
-        angle = random.uniform(-0.5, 0.5)
+        angle = rng.uniform(-0.5, 0.5)
         along, across = east * np.cos(angle) + south * np.sin(angle), south * np.cos(angle) - east * np.sin(angle)
         for plot, (first, second) in enumerate(((-1, -1), (-1, 1), (1, -1), (1, 1))):
             colour, backscatter = CROPS[(plot + block) % len(CROPS)]
-            half = random.uniform(32, 56, 2)
+            half = rng.uniform(32, 56, 2)
             inside = np.minimum(half[0] - abs(along - first * half[0]), half[1] - abs(across - second * half[1]))
             cover = np.minimum(inside - 0.5, room[where] - 14).clip(0, 1)
-            furrows = grain[where] + 0.025 * np.sin((along if plot % 3 else across) * random.uniform(1.1, 1.8))
+            furrows = grain[where] + 0.025 * np.sin((along if plot % 3 else across) * rng.uniform(1.1, 1.8))
             canvas.paint(cover, furrows[..., None] * colour, backscatter, 0.0, where)
             taken[where] = np.maximum(taken[where], cover)
 
@@ -86,24 +86,24 @@ def _houses(
     clutter: float,
 ) -> None:
     """Gabled houses that face the road, each with a drive."""
-    random, plots = canvas.random, resample(line, 27.0)
+    rng, plots = canvas.rng, resample(line, 27.0)
     for point, normal in zip(plots, normals(plots)):
         for outward in (normal, -normal):
-            along, setback = outward[::-1] * (1, -1), random.uniform(15, 22)
-            centre = point + outward * (width / 2 + setback) + along * random.uniform(-3, 3)
+            along, setback = outward[::-1] * (1, -1), rng.uniform(15, 22)
+            centre = point + outward * (width / 2 + setback) + along * rng.uniform(-3, 3)
             col, row = centre.astype(int).clip(0, canvas.size - 1)
             yard = canvas.around(centre, 8)[0]
-            if random.random() > 0.8 * clutter or room[row, col] < 13 or woods[row, col] or taken[yard].any():
+            if rng.random() > 0.8 * clutter or room[row, col] < 13 or woods[row, col] or taken[yard].any():
                 continue
             taken[yard] = 1
-            long, deep, tall = random.uniform(11, 18), random.uniform(8, 10.5), random.uniform(4.5, 7)
-            roof = np.array(ROOFS[random.integers(len(ROOFS))]) * random.uniform(0.9, 1.1)
+            long, deep, tall = rng.uniform(11, 18), rng.uniform(8, 10.5), rng.uniform(4.5, 7)
+            roof = np.array(ROOFS[rng.integers(len(ROOFS))]) * rng.uniform(0.9, 1.1)
             drive = centre + along * (long / 2 - 1) - outward * setback / 2
-            canvas.box(drive, outward, (setback + 2, 3), np.array((112, 114, 116)) * random.uniform(0.75, 1.2), -14)
-            if random.random() < 0.08:
+            canvas.box(drive, outward, (setback + 2, 3), np.array((112, 114, 116)) * rng.uniform(0.75, 1.2), -14)
+            if rng.random() < 0.08:
                 canvas.box(centre + outward * 13, along, (7, 4), (96, 176, 200), ROAD_DB)
-            if random.random() < 0.6:
-                wing = centre + along * random.uniform(-4, 4) + outward * 4
+            if rng.random() < 0.6:
+                wing = centre + along * rng.uniform(-4, 4) + outward * 4
                 canvas.box(wing, along, (6, deep), 0.92 * roof, ROOF_DB, tall - 1)
             canvas.box(centre, along, (long, deep), roof, ROOF_DB, tall)
             for side in (outward, -outward):
@@ -112,30 +112,30 @@ def _houses(
 
 
 def _cars(canvas: Canvas, line: np.ndarray, width: float, clutter: float) -> None:
-    random, places = canvas.random, resample(line, 8.0)
+    rng, places = canvas.rng, resample(line, 8.0)
     for point, normal in zip(places, normals(places)):
-        if random.random() < 0.06 * clutter:
-            lane = point + normal * random.choice((-1, 1)) * width / 4
-            canvas.box(lane, normal, (1.8, 4.4), CARS[random.integers(len(CARS))], -4.0, 1.5)
+        if rng.random() < 0.06 * clutter:
+            lane = point + normal * rng.choice((-1, 1)) * width / 4
+            canvas.box(lane, normal, (1.8, 4.4), CARS[rng.integers(len(CARS))], -4.0, 1.5)
 
 
 def _trees(canvas: Canvas, room: np.ndarray, woods: np.ndarray, taken: np.ndarray, clutter: float) -> None:
     """Dense in the woods, scattered in gardens; those at the kerb overhang the road."""
-    random = canvas.random
+    rng = canvas.rng
     chance = np.maximum(woods, clutter * (0.15 + 0.14 * canvas.noise(30))) * (1 - taken) * (room > 1.5)
-    centres = random.uniform(0, canvas.size, (canvas.size**2 // 55, 2))
+    centres = rng.uniform(0, canvas.size, (canvas.size**2 // 55, 2))
     cols, rows = centres.astype(int).T
-    centres = centres[random.random(len(centres)) < chance[rows, cols]]
+    centres = centres[rng.random(len(centres)) < chance[rows, cols]]
     # There are thousands, so they are drawn together: each pixel belongs to the nearest trunk.
     trunks = np.ones((canvas.size, canvas.size), np.uint8)
     trunks[tuple(centres.astype(int).T[::-1])] = 0
     distance, owner = cv2.distanceTransformWithLabels(trunks, cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL)
     count = int(owner.max()) + 1
-    radius = random.uniform(3, 6.2, count).astype(np.float32)[owner]
+    radius = rng.uniform(3, 6.2, count).astype(np.float32)[owner]
     ragged = distance + 0.7 * canvas.noise(2.2)
     dome = np.sqrt((1 - (ragged / radius) ** 2).clip(0, 1))
     south, east = np.gradient(dome * radius)
     light = (0.78 + 0.3 * dome - 0.11 * (east + south).clip(-2, 2)) * (1 + 0.12 * canvas.noise(1.5))
-    leaves = np.array(LEAVES)[random.integers(len(LEAVES), size=count)] * random.uniform(0.9, 1.2, (count, 1))
+    leaves = np.array(LEAVES)[rng.integers(len(LEAVES), size=count)] * rng.uniform(0.9, 1.2, (count, 1))
     cover = (radius - ragged).clip(0, 1)
     canvas.paint(cover, leaves[owner] * light[..., None], TREE_DB + east.clip(-2, 2), radius * (1.1 + 0.6 * dome))

@@ -16,39 +16,39 @@ BLOCK_M = 62.0  # the least room between streets: two gardens back to back
 AREA_PER_STREET_M2 = 65_000
 
 
-def road_network(random: np.random.Generator, size: int) -> tuple[list[np.ndarray], list[float]]:
+def road_network(rng: np.random.Generator, size: int) -> tuple[list[np.ndarray], list[float]]:
     """Lines and their widths: a main road from left to right, one that crosses it, then side streets."""
-    lines = [_through_road(random, size), _through_road(random, size)[:, ::-1]]
+    lines = [_through_road(rng, size), _through_road(rng, size)[:, ::-1]]
     widths = [MAIN_WIDTH_M, CROSS_WIDTH_M]
     wanted = 2 + max(1, round(size**2 / AREA_PER_STREET_M2))
     for _ in range(30 * wanted):
         if len(lines) == wanted:
             break
-        street = _side_street(random, lines, size)
+        street = _side_street(rng, lines, size)
         if street is not None:
             lines.append(street)
-            widths.append(float(random.choice(STREET_WIDTHS_M)))
+            widths.append(float(rng.choice(STREET_WIDTHS_M)))
     return lines, widths
 
 
-def _through_road(random: np.random.Generator, size: int) -> np.ndarray:
+def _through_road(rng: np.random.Generator, size: int) -> np.ndarray:
     knots = np.linspace(0, size, max(3, round(size / 170)) + 1)
-    drift = np.linspace(-1, 1, len(knots)) * random.uniform(-0.14, 0.14) * size
-    sway = random.uniform(0.06, 0.18, len(knots)) * knots[1] * (-1) ** (np.arange(len(knots)) + random.integers(2))
-    curve = CubicSpline(knots, size * random.uniform(0.4, 0.6) + drift + sway, bc_type="natural")
+    drift = np.linspace(-1, 1, len(knots)) * rng.uniform(-0.14, 0.14) * size
+    sway = rng.uniform(0.06, 0.18, len(knots)) * knots[1] * (-1) ** (np.arange(len(knots)) + rng.integers(2))
+    curve = CubicSpline(knots, size * rng.uniform(0.4, 0.6) + drift + sway, bc_type="natural")
     cols = np.linspace(0, size, size)
     return resample(np.c_[cols, curve(cols)], 1.0)
 
 
-def _side_street(random: np.random.Generator, lines: list[np.ndarray], size: int) -> np.ndarray | None:
+def _side_street(rng: np.random.Generator, lines: list[np.ndarray], size: int) -> np.ndarray | None:
     """A street that leaves a road squarely and ends on another, at the edge, or blind. None if there is no room."""
     points = np.concatenate(lines)
     across = np.concatenate([normals(line) for line in lines])
     ends = np.array([line[end] for line in lines for end in (0, -1)])
-    index = random.integers(len(points))
-    start, (east, south) = points[index], across[index] * random.choice((-1, 1))
-    steps = int(random.uniform(0.3, 0.7) * min(size, 900))
-    bending = gaussian_filter1d(random.normal(0, 0.075, steps), 30) * np.minimum(np.arange(steps) / 40, 1)
+    index = rng.integers(len(points))
+    start, (east, south) = points[index], across[index] * rng.choice((-1, 1))
+    steps = int(rng.uniform(0.3, 0.7) * min(size, 900))
+    bending = gaussian_filter1d(rng.normal(0, 0.075, steps), 30) * np.minimum(np.arange(steps) / 40, 1)
     angles = np.arctan2(south, east) + np.cumsum(bending)
     street = np.vstack([start, start + np.cumsum(np.c_[np.cos(angles), np.sin(angles)], axis=0)])
     outside = np.flatnonzero(((street < 0) | (street > size)).any(axis=1))

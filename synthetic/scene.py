@@ -81,16 +81,16 @@ def generate(
     """
     if not SIZES_PX[0] <= size_px <= SIZES_PX[1] or not clutter >= 0:
         raise InputError(f"A synthetic scene needs a size of {SIZES_PX[0]} to {SIZES_PX[1]} px and clutter from 0.")
-    random = np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     if roads is None:
-        lines, widths = road_network(random, size_px)
+        lines, widths = road_network(rng, size_px)
         lines = [simplify(line, 0.05) for line in lines]
     else:
         lines, widths = [np.asarray(road, float) for road in roads], [8.0] * len(roads)
     if width_m is not None:
         widths = np.broadcast_to(np.asarray(width_m, float), len(lines)).tolist()
     kerb = distance_to_kerb(lines, widths, size_px, reach=3)
-    canvas = Canvas(random, size_px)
+    canvas = Canvas(rng, size_px)
     paint_landscape(canvas, lines, kerb, widths, dark_roads, clutter)
     grid = Grid(size_px, size_px, (ORIGIN[0], 1.0, 0.0, ORIGIN[1], 0.0, -1.0), as_wkt(f"EPSG:{EPSG}"))
     truth = [LineString(grid.to_map(line)) for line in lines]
