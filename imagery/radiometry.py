@@ -75,8 +75,8 @@ def guess_sensor(source: Source, patches: list[np.ndarray]) -> str:
     rows, cols = (side // 8 * 8 for side in bands.shape)
     blocks = bands[:rows, :cols].reshape(rows // 8, 8, cols // 8, 8).swapaxes(1, 2).reshape(-1, 64)
     blocks = blocks[(blocks.std(axis=1) > 0) & (blocks.mean(axis=1) > 0)]
-    # Speckle leaves no block with a coefficient of variation under about 0.08; fields and roofs have them.
-    return "sar" if len(blocks) and np.percentile(blocks.std(axis=1) / blocks.mean(axis=1), 3) > 0.075 else "optical"
+    # Speckle leaves no block with a coefficient of variation under about 0.15; fields and roofs have them.
+    return "sar" if len(blocks) and np.percentile(blocks.std(axis=1) / blocks.mean(axis=1), 3) > 0.12 else "optical"
 
 
 def _pixels(patches: list[np.ndarray]) -> np.ndarray:

@@ -33,6 +33,8 @@ def centreline(circles: list[Circle], limits: Limits) -> Road:
     rough = resample(np.array([circle.colrow for circle in circles]), SPACING_PX)
     sigma = 0.8 * template_length(width_px) / SPACING_PX
     points = smooth(recentred(limits.surface, smooth(rough, sigma), width_px), sigma)
+    strays = ~(limits.in_reach(points) & limits.surface.image.grid.window.contains(points))
+    points[strays] = rough[strays]
     for end in (0, -1):
         is_pinned = end == 0 and limits.request.heading is not None
         if is_pinned or not limits.allows(points[[end]])[0]:

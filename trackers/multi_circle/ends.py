@@ -45,7 +45,7 @@ class Limits:
         self._clear = self.click, 0.0  # a disc that holds no known road, so that most steps need no search
 
     def allows(self, colrow: np.ndarray) -> np.ndarray:
-        return self.surface.has_data(colrow) & self._in_reach(colrow)
+        return self.surface.has_data(colrow) & self.in_reach(colrow)
 
     def last_allowed(self, inside: np.ndarray, outside: np.ndarray) -> tuple[np.ndarray, End]:
         """Where the way from one point to another leaves the allowed ground, and what stops it."""
@@ -54,7 +54,7 @@ class Limits:
         if not self.surface.image.grid.window.contains(points[first]):
             end = End.EDGE
         else:
-            end = End.NODATA if self._in_reach(points)[first] else End.LIMIT
+            end = End.NODATA if self.in_reach(points)[first] else End.LIMIT
         return points[max(first - 1, 0)], end
 
     def meetings(self, colrow: np.ndarray, headings: np.ndarray, width_px: float) -> tuple[np.ndarray, np.ndarray]:
@@ -68,7 +68,7 @@ class Limits:
             touches &= np.hypot(*(colrow - self.click).T) > 2 * touching_px(width_px)
         return touches, touches & (np.abs((directions * unit(headings)).sum(axis=1)) > MERGING)
 
-    def _in_reach(self, colrow: np.ndarray) -> np.ndarray:
+    def in_reach(self, colrow: np.ndarray) -> np.ndarray:
         inside = np.hypot(*(colrow - self.click).T) <= self.reach_px
         if self.request.bounds is not None:
             xy = self.surface.image.grid.to_map(colrow)

@@ -6,6 +6,7 @@ turn at a drive or a shadow is undone when the next steps speak against it.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -25,11 +26,12 @@ FAN = np.radians(np.arange(-30, 31, 10))  # the seven matching circles
 class Settings:
     """Scores are sums of log-odds, one for each template's length of road. All were tuned on the training scenes."""
 
-    chains: int = 10
+    chains: int = 8
     prediction_limit: float = np.radians(15)  # an edge at a wider angle belongs to a drive or a house
     steering: float = 0.7  # the share of a step's turn that the heading keeps; the rest is a sidestep
-    turn_cost: float = 0.6  # of a turn by one circle
-    doubt: float = 0.5  # taken from every circle's log-odds
+    momentum: float = 0.7  # the share of a bend that is expected to go on
+    turn_cost: float = 0.55  # of a turn by one circle
+    doubt: float = 0.7  # taken from every circle's log-odds
     odds_limits: tuple[float, float] = (-2.0, 2.5)  # a tree says little against a road, one good circle little for it
     give_up: float = 12.0  # below the best score so far: five to six hidden templates, the paper's 5 W
     end_reward: float = 3.0  # roads tend to end on other roads and to leave the image
@@ -52,6 +54,12 @@ class Circle:
     before: Circle | None = field(default=None, repr=False)
     section: np.ndarray | None = None
     end: End = End.LOST
+
+    @property
+    def curvature(self) -> float:
+        """In radians a pixel, over the last two steps."""
+        first = self.chain(3)[0]
+        return (self.heading - first.heading) / max(math.dist(self.colrow, first.colrow), 2 * self.width_px)
 
     def chain(self, count: float = np.inf) -> list[Circle]:
         """The last circles up to this one, in order."""
@@ -111,7 +119,8 @@ def advance(
 
     Returns the chains that go on, best first; the best that could end here; and whether the leader had to.
     """
-    origins, headings = np.array([c.colrow for c in chains]), np.array([c.heading for c in chains])
+    origins = np.array([c.colrow for c in chains])
+    headings = np.array([c.heading + SETTINGS.momentum * c.curvature * step_px for c in chains])
     edges = EdgesInBox.around(surface.segments_near(origins), origins + step_px / 2 * unit(headings), width_px)
     predicted = edges.predicted(headings, SETTINGS.prediction_limit)[:, None]
     points = (origins[:, None] + step_px * unit(predicted + FAN)).reshape(-1, 2)
@@ -148,7 +157,7 @@ def advance(
 def _bounded(odds: np.ndarray) -> np.ndarray:
     """Log-odds eased into their limits; the order stays, so the best circle still wins on a plain road."""
     limit = np.where(odds < 0, *SETTINGS.odds_limits)
-    return 0.85 * limit * np.tanh(odds / limit) + 0.15 * odds
+    return limit * np.tanh(odds / limit) * 0.8 + np.maximum(odds, -3) * 0.25
 
 
 def _distinct(scores: np.ndarray, points: np.ndarray, headings: np.ndarray, width_px: float) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .matching import NOISE, match
@@ -13,9 +15,9 @@ from .width import centred
 WIDTHS_PX = (3, 5, 7, 9, 13, 17, 23)
 DIRECTIONS = np.radians(np.arange(0, 180, 5))
 HALF_SPAN_PX = 30
-HALF_LENGTHS_PX = (14, 36)  # the short strip fits in a bend; the long one sees past a tree or a junction
+HALF_LENGTHS_PX = (8, 16, 36)  # short strips fit in a bend or between shadows; the long one sees past a tree
 SPACING_PX = 2
-SHORTLIST = 8
+SHORTLIST = 6
 
 
 def starts(
@@ -24,10 +26,11 @@ def starts(
     """Ways that a road may run through the click, each with its log-odds, the likeliest first."""
     directions = DIRECTIONS if heading is None else heading + np.radians(np.arange(-25, 26, 5))
     widths = WIDTHS_PX if width_px is None else (min(int(width_px / 2) * 2 + 1, WIDTHS_PX[-1]),)
-    poses = [centred(surface, pose) for pose in ribbons(surface, click, directions, widths)]
+    poses = [centred(surface, _along_edges(surface, pose)) for pose in ribbons(surface, click, directions, widths)]
     if width_px is not None:
-        poses = [Pose(pose.colrow, pose.heading, width_px) for pose in poses]
-    return sorted(((_odds(surface, pose), pose) for pose in poses), key=lambda start: -start[0])
+        poses = [replace(pose, width_px=width_px) for pose in poses]
+    odds = [_odds(surface, pose, click, rank) for rank, pose in enumerate(poses)]
+    return sorted(zip(odds, poses), key=lambda start: -start[0])
 
 
 def ribbons(surface: Surface, click: np.ndarray, directions: np.ndarray, widths: tuple[int, ...]) -> list[Pose]:
@@ -54,14 +57,16 @@ def ribbons(surface: Surface, click: np.ndarray, directions: np.ndarray, widths:
                 for side in (left, right)
             ]
             scores = (np.minimum(*contrasts) + 0.25 * np.maximum(*contrasts)) / (road[3] + 2 * NOISE)
-            scores *= np.sqrt(half) * np.exp(-0.5 * (shifts[:, None] / (width / 2 + 1)) ** 2)
+            scores *= half**0.4 * np.exp(-0.5 * (shifts[:, None] / (width / 2 + 1)) ** 2)
             found += [
-                (best, index, shifts[row], width)
+                (best, index, shifts[row], width, half)
                 for index, (best, row) in enumerate(zip(scores.max(axis=0), scores.argmax(axis=0)))
             ]
     poses: list[Pose] = []
-    for _, index, shift, width in sorted(found, reverse=True):
-        pose = Pose(click + shift * unit(directions[index] + np.pi / 2), float(directions[index]), float(width))
+    for _, index, shift, width, half in sorted(found, reverse=True):
+        pose = Pose(
+            click + shift * unit(directions[index] + np.pi / 2), float(directions[index]), float(width), 0.6 * half
+        )
         if not any(alike(pose, other) for other in poses):
             poses.append(pose)
             if len(poses) == SHORTLIST:
@@ -74,7 +79,15 @@ def alike(first: Pose, second: Pose) -> bool:
     return abs(np.sin(first.heading - second.heading)) < 0.3 and 0.6 < ratio < 1 / 0.6
 
 
-def _odds(surface: Surface, pose: Pose) -> float:
+def _along_edges(surface: Surface, pose: Pose) -> Pose:
+    """The pose turned along the longest edge beside it, which gives a truer direction than a short strip does."""
+    point = pose.colrow[None]
+    edges = EdgesInBox.around(surface.segments_near(point), point, pose.width_px)
+    return replace(pose, heading=float(edges.predicted(np.array([pose.heading]), 2 / pose.clear_px)[0]))
+
+
+def _odds(surface: Surface, pose: Pose, click: np.ndarray, rank: int) -> float:
+    """Whether the road matches itself either way, and is centred near the click. Fitted on the training scenes."""
     points = pose.along(np.arange(-3, 4) * template_length(pose.width_px))
     headings = np.full(len(points), pose.heading)
     templates = cut_templates(surface, points, headings, pose.width_px)
@@ -83,4 +96,8 @@ def _odds(surface: Surface, pose: Pose) -> float:
     )
     odds = match(templates, geometric.ravel(), Memory(surface, pose))
     weights = np.array([1, 2, 3, 3, 3, 2, 1]) * surface.has_data(points)
-    return float(odds.clip(-3, 5) @ weights / max(weights.sum(), 9))
+    evidence = odds.clip(-1.5, 5) @ weights / max(weights.sum(), 9)
+    off_centre = np.hypot(*(pose.colrow - click)) / (pose.width_px / 2 + 1)
+    return float(
+        0.6 + 1.4 * evidence - 1.4 * off_centre - 0.6 * np.log1p(rank) - 1.3 * max(np.log(pose.width_px / 8), 0)
+    )

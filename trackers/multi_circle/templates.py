@@ -7,7 +7,7 @@ pixels correspond from one step to the next however the road turns.
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,9 +33,10 @@ class Pose:
     colrow: np.ndarray
     heading: float  # radians from the columns' axis towards the rows'
     width_px: float
+    clear_px: float = 20.0  # how far either way the road is taken to look as it does here
 
     def reversed(self) -> Pose:
-        return Pose(self.colrow, self.heading + np.pi, self.width_px)
+        return replace(self, heading=self.heading + np.pi)
 
     def along(self, distances: np.ndarray) -> np.ndarray:
         """Points straight ahead, or behind where negative."""
@@ -65,7 +66,7 @@ class Memory:
 
     def __init__(self, surface: Surface, start: Pose) -> None:
         """It starts from a median along the road, since the click itself may be on a car or in a shadow."""
-        points = start.along(np.linspace(-2, 2, RECENT) * template_length(start.width_px))
+        points = start.along(np.linspace(-1, 1, RECENT) * start.clear_px)
         templates = cut_templates(surface, points, np.full(RECENT, start.heading), start.width_px)
         self.recent = self.lasting = np.median(templates.reshape(4, len(ACROSS), -1), axis=2)
         self._sections = deque([self.recent] * RECENT, RECENT)

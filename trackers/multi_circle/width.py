@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .segments import EdgesInBox
@@ -24,7 +26,7 @@ def centred(surface: Surface, pose: Pose) -> Pose:
     steepest = kerbs(surface, points, np.full(3, pose.heading), pose.width_px)[0]
     left, right = np.where(np.abs(sides - steepest) < 0.2 * pose.width_px, sides, steepest).mean(axis=0)
     centre = pose.colrow + (left + right) / 2 * unit(pose.heading + np.pi / 2)
-    return Pose(centre, pose.heading, max(float(right - left), NARROWEST_PX))
+    return replace(pose, colrow=centre, width_px=max(float(right - left), NARROWEST_PX))
 
 
 def kerbs(surface: Surface, colrow: np.ndarray, headings: np.ndarray, width_px: float) -> tuple[np.ndarray, np.ndarray]:
