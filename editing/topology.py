@@ -78,7 +78,7 @@ def crossings(sheet: Sheet, line: Line, but: Line | None = None) -> Iterator[np.
 def meeting_points(line: Line, other: Line) -> list[np.ndarray]:
     shared = line.shape.intersection(other.shape)
     parts = getattr(shared, "geoms", [shared])
-    return [np.array(part.coords[0]) for part in parts if isinstance(part, Point) and not part.is_empty]
+    return [np.array([part.x, part.y]) for part in parts if isinstance(part, Point) and not part.is_empty]
 
 
 def add_nodes(sheet: Sheet, nodes: Sequence[np.ndarray], split: bool) -> None:

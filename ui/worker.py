@@ -78,6 +78,7 @@ class Worker(QThread):
         self._timer.stop()
         if self.isRunning():
             self._queue.put(None)
+            self.requestInterruption()  # a web layer's fetch looks out for this
             self.wait()
 
     def run(self) -> None:

@@ -83,7 +83,7 @@ class Desktop:
     def open_scene(self, images):
         """A new project as `make run` opens it, from paths by layer name."""
         self.ask(f"""
-            project.clear()
+            close_project()
             iface.messageBar().clearWidgets()
             scene = __import__("runpy").run_path({str(ROOT / "scripts" / "open_scene.py")!r})
             scene["open_scene"]({ {name: str(path) for name, path in images.items()}!r})""")
@@ -91,7 +91,7 @@ class Desktop:
 
     def quit(self):
         """Leave QGIS as a user would, and return its exit code."""
-        self.ask("project.clear(), QTimer.singleShot(100, iface.actionExit().trigger)")
+        self.ask("close_project(), QTimer.singleShot(100, iface.actionExit().trigger)")
         return self.process.wait(PATIENCE_S)
 
     def focus(self):

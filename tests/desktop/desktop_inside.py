@@ -31,6 +31,14 @@ def is_idle():
     return not canvas.isDrawing() and not (digitizer() and digitizer().bench.worker.pending())
 
 
+def close_project():
+    """Without QGIS's question about unsaved edits."""
+    for layer in project.mapLayers().values():
+        if layer.isEditable():
+            layer.rollBack()
+    project.clear()
+
+
 def widget(name):
     return window.findChild(QWidget, name)
 
