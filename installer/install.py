@@ -60,7 +60,17 @@ def _version(module: str) -> str:
 
 
 def pip_command(python: str | Path, target: Path, requirements: Sequence[str]) -> list[str]:
-    return [str(python), "-m", "pip", "install", "--only-binary=:all:", "--target", str(target), *requirements]
+    return [
+        str(python),
+        "-m",
+        "pip",
+        "install",
+        "--only-binary=:all:",
+        "--no-compile",
+        "--target",
+        str(target),
+        *requirements,
+    ]
 
 
 def install(

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pytest import approx
-from qgis import processing
+from qgis import core, processing
 from qgis.core import QgsProcessingException, QgsProject, QgsVectorLayer
 from shapely.geometry import LineString, box
 
@@ -115,3 +115,37 @@ def test_the_grid_of_evaluate_goes_straight_into_explain(run_algorithm, roads):
 def test_unusable_fields_are_named(run_algorithm, grid, fields, message):
     with pytest.raises(QgsProcessingException, match=message):
         run_algorithm("explainaccuracy", INPUT=grid, FIELDS=fields)
+
+
+def test_evaluate_runs_as_a_background_task_as_in_the_toolbox(provider, roads, qtbot, tmp_path):
+    layer, context, feedback = roads([(0, 0), (90, 0)]), core.QgsProcessingContext(), core.QgsProcessingFeedback()
+    parameters = {"INPUT": layer, "REFERENCE": layer, "GRID": "memory:", "REPORT": str(tmp_path / "report.html")}
+    task = core.QgsProcessingAlgRunnerTask(provider.algorithm("evaluate"), parameters, context, feedback)
+    with qtbot.waitSignal(task.executed, timeout=120_000) as executed:
+        core.QgsApplication.taskManager().addTask(task)
+    succeeded, results = executed.args
+    assert succeeded and results["F1"] == approx(1) and context.getMapLayer(results["GRID"]).featureCount() == 2
+    assert (tmp_path / "report.html").exists()
+
+
+def test_a_model_feeds_one_algorithms_layer_to_the_next(provider, roads, feedback):
+    model, source = core.QgsProcessingModelAlgorithm("chain"), core.QgsProcessingModelChildParameterSource
+    model.addModelParameter(
+        core.QgsProcessingParameterFeatureSource("roads"), core.QgsProcessingModelParameter("roads")
+    )
+    first, second = (core.QgsProcessingModelChildAlgorithm(f"waytrace:{name}") for name in ("evaluate", "density"))
+    for name in ("INPUT", "REFERENCE"):
+        first.addParameterSources(name, [source.fromModelParameter("roads")])
+    second.addParameterSources("INPUT", [source.fromChildOutput(model.addChildAlgorithm(first), "STRETCHES")])
+    output = core.QgsProcessingModelOutput("cells")
+    output.setChildOutputName("OUTPUT")
+    second.setChildId("last")
+    output.setChildId("last")
+    second.setModelOutputs({"cells": output})
+    model.addChildAlgorithm(second)
+    model.updateDestinationParameters()
+    name = model.destinationParameterDefinitions()[0].name()
+    cells = processing.run(model, {"roads": roads([(0, 10), (900, 10)]), name: "TEMPORARY_OUTPUT"}, feedback=feedback)[
+        name
+    ]
+    assert [cell["length_km"] for cell in cells.getFeatures()] == approx([0.9], abs=1e-3)
