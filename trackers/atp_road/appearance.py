@@ -13,7 +13,7 @@ from .texture import Shape, Signature, Texture
 # field is no road either.
 WEIGHTS = Signature(*np.array([-3.6, -1.2, -4.7, 2.7, 1.5], np.float32))
 CHANCE_WINDOWS = 1500
-LEAST_SCORE = 2.3  # a search finds about this much in clutter
+LEAST_SCORE = 2.6  # a search finds about this much in clutter
 FAINT, CLEAR = 5.0, 9.0  # usual scores: freeways in Sentinel-1 reach 3 to 6, and streets at 1 m 9 to 14
 
 

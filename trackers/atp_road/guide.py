@@ -6,6 +6,7 @@ import hashlib
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ...imagery import Image
 from ...network.known import KnownRoads
@@ -43,6 +44,9 @@ class Guide:
         self._links = texture.grid.to_pixel(network.segments)
         self._low, self._high = self._links.min(axis=1), self._links.max(axis=1)
         self._buffer = max(BUFFER_M / texture.pixel_m, 0.4 * road.shape.width)
+        # All the POIs, since thinning merges junctions that are less than a window apart.
+        self._junctions = texture.image.derived(("poi tree", digest), lambda: cKDTree(texture.grid.to_pixel(pois)))
+        self._junction_reach = POI_ERROR_M / texture.pixel_m + 2 * road.shape.width
         self._checked: dict[int, np.ndarray | None] = {}
         self._cells: dict[tuple[int, int], KnownRoads] = {}
 
@@ -61,6 +65,13 @@ class Guide:
         """For the windows that leave the kerb at each point and angle, the share that a link covers."""
         along = shape.width + np.array([0.2, 0.8, 1.4]) * shape.length
         return np.mean([self.votes(points + unit(angles) * gone, angles) for gone in along], axis=0)
+
+    def rules_out(self, stations: np.ndarray, angles: np.ndarray) -> np.ndarray:
+        """Whether each place on a road lies between two junctions that a checked link joins, so that it has none."""
+        between = self.votes(stations, angles) > 0
+        if between.any():
+            between &= self._junctions.query(stations)[0] > self._junction_reach
+        return between
 
     def _near(self, col: int, row: int) -> KnownRoads:
         if (col, row) not in self._cells:

@@ -57,6 +57,7 @@ def side_roads(road: Appearance, line: np.ndarray, guide: Guide | None) -> list[
         [stations[0] - beyond[::-1] * unit(ahead[0]), stations, stations[-1] + beyond * unit(ahead[-1])]
     )
     ahead = np.pad(ahead, 3, mode="edge")
+    ruled_out = np.zeros(len(stations), bool) if guide is None else guide.rules_out(stations, ahead)
     branches = []
     for side in (1, -1):
         angles = ahead[:, None] + side * SIDE_TURNS
@@ -64,7 +65,7 @@ def side_roads(road: Appearance, line: np.ndarray, guide: Guide | None) -> list[
         gains = confirmation(road, points, angles)
         votes = np.zeros_like(gains) if guide is None else guide.side_votes(points, angles, road.shape)
         strengths = gains + votes - 0.1 * np.abs(SIDE_TURNS - np.pi / 2)
-        best = strengths.max(axis=1)
+        best = np.where(ruled_out, -np.inf, strengths.max(axis=1))
         while best.max() > CONFIRMED:
             station = int(best.argmax())
             turn = strengths[station].argmax()

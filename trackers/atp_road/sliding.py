@@ -29,8 +29,9 @@ class Settings:
 
     paths: int = 28
     usual_turn: float = np.radians(7)
-    turn_costs: tuple[float, float] = (0.8, 0.45)  # on a faint road and on a clear one
-    mean_cost: float = 0.3  # for each tolerance by which the difference of means exceeds the first
+    turn_costs: tuple[float, float] = (0.8, 0.55)  # on a faint road and on a clear one
+    sure_steps: int = 3  # turns cost double at first, where the direction is known
+    mean_cost: float = 0.8  # for each tolerance by which the difference of means exceeds the first
     memory: float = 0.15  # how quickly the remembered mean follows the road
     longest_gaps: tuple[float, float] = (8.0, 5.0)  # how far the score may fall under an overpass or in layover
     patience: int = 30  # steps without a new best score
@@ -120,6 +121,7 @@ def slide(
             gain = gain + settings.link_vote * guide.votes(points - move / 2, angles)
         # A bend tends to go on.
         surprise = np.log1p(((turn - bends[parents]) / settings.usual_turn) ** 2)
+        surprise *= 2 if step <= settings.sure_steps else 1
         scores = scores[parents] + gain - turn_cost * surprise
         bends = 0.3 * bends[parents] + 0.35 * turn
 

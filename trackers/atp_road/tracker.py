@@ -152,7 +152,7 @@ class Tracing:
         if missed := miss_warning(pois, grid.crs, grid):
             self.warnings.append(f"{missed} {WITHOUT}")
         else:
-            self.guide = Guide(self.road, pois)
+            self.guide = Guide(self.road, pois[np.isfinite(pois).all(axis=1)])
 
     def _branch(self, branch: Branch) -> Iterator[Step]:
         """Inspect one candidate, and map it if it is a road like the seed's."""
