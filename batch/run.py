@@ -20,7 +20,7 @@ from ..network.files import write_roads
 from .job import Job
 from .mosaic import Failures
 from .plan import Plan, Task, check_each_input_is_left, make_plan
-from .scenes import Scene, file_stamp
+from .scenes import Scene, close_scenes, file_stamp
 from .work import Record, Work
 from .workers import on_cluster, on_this_machine
 
@@ -52,6 +52,13 @@ def run(job: Job, scenes: Sequence[Scene], options: Options, feedback: Feedback 
     A scene that cannot be read is left out and reported in the outcome. Running again does only what is missing.
     """
     _check(options, scenes)
+    try:
+        return _run(job, scenes, options, feedback)
+    finally:
+        close_scenes()
+
+
+def _run(job: Job, scenes: Sequence[Scene], options: Options, feedback: Feedback) -> Outcome:
     work = Work(options.output)
     record = work.read_record(options.restart)
     sensors = sorted({f"{scene.role} {scene.sensor} {scene.bands}" for scene in scenes})

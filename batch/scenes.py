@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import json
 from collections.abc import Collection
@@ -42,6 +43,12 @@ class Scene:
 @lru_cache(maxsize=16)
 def _open(scene: Scene) -> Image:
     return open_image(scene.path, scene.sensor, bands=scene.bands)
+
+
+def close_scenes() -> None:
+    """Let go of the files that this process holds open."""
+    _open.cache_clear()
+    gc.collect()  # an `Image` and its tiles refer to each other
 
 
 def find_scenes(

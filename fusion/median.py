@@ -21,7 +21,7 @@ def any_median(mask: np.ndarray, settings: Settings) -> np.ndarray:
     if mask.any():
         for template in _templates(settings):
             np.maximum(most, template.mean(ones), out=most)
-    return most > 0.5
+    return most > 0.501  # a tie must not turn on rounding
 
 
 def rotated_median(score: np.ndarray, settings: Settings) -> np.ndarray:

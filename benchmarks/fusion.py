@@ -1,0 +1,163 @@
+"""The fusion's accuracy: the gain of each stage on real pairs, and what the DEM and NDWI remove."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+from scipy.spatial import cKDTree
+from shapely.geometry import LineString, shape
+
+from ..fusion.chain import fuse, prepare, trace_map
+from ..fusion.decision import decide
+from ..fusion.median import median_reach_px, rotated_median
+from ..fusion.segments import skeleton
+from ..fusion.settings import SURE, Settings
+from ..fusion.shift import shift_reach_px, shifted
+from ..fusion.stage import Layer, Stage, bounded
+from ..imagery import Grid, Image, open_image
+from ..jobs import SILENT
+from ..network import Road
+from ..network.lines import coordinates, resample
+from ..synthetic.mountains import ROAD_WIDTH_M, generate_mountains
+from .harness import Figure, shared_data
+
+FREEWAYS = Settings(road_width=58)
+TOLERANCE = 65  # map units: 6.5 px of the Los Angeles scenes
+STEP = 5  # map units between the points that stand for a line
+HILLS_RELIEF_M, HILLS_SPAN_M = 60, 500
+# At the default contrast no false line survives in the hills of scene 151, so the DEM is measured at this one.
+LOW_CONTRAST = 2.0
+
+
+def points(lines: Iterable[LineString | Road]) -> np.ndarray:
+    shapes = (line.line if isinstance(line, Road) else line for line in lines)
+    return np.concatenate([np.empty((0, 2)), *(resample(coordinates(line), STEP) for line in shapes)])
+
+
+def near(these: np.ndarray, those: np.ndarray, tolerance: float = TOLERANCE) -> np.ndarray:
+    return np.asarray(cKDTree(those).query(these, distance_upper_bound=tolerance)[0] < np.inf)
+
+
+def true_points(scene: Path) -> np.ndarray:
+    features = json.loads(scene.with_suffix(".geojson").read_text())["features"]
+    return points(shape(feature["geometry"]) for feature in features)
+
+
+def pair(scene: Path) -> tuple[Image, Image]:
+    return open_image(scene.parents[1] / "sar" / scene.name, "sar"), open_image(scene, "optical")
+
+
+def stage_points(scene: Path) -> dict[str, np.ndarray]:
+    """The centrelines after each stage. The detectors run once, and the later stages on their maps."""
+    chain, _ = prepare(*pair(scene), None, FREEWAYS)
+    grid, shift = chain.inputs.grid, chain.calibration.shift or (0, 0)
+    unshifted = replace(chain, calibration=replace(chain.calibration, shift=None)).sar_map(grid.window)
+    optical = chain.optical_map(grid.window)[0]
+
+    def layer(score: np.ndarray) -> Layer:
+        return bounded(lambda window: score[window.within(grid.window)], grid)
+
+    def median(score: np.ndarray) -> np.ndarray:
+        stage = Stage(lambda block: rotated_median(block, FREEWAYS), [layer(score)], median_reach_px(FREEWAYS), grid)
+        return stage(grid.window)
+
+    def thinned(score: np.ndarray) -> np.ndarray:
+        return points(LineString(grid.to_map(run[:, :2])) for run in skeleton(score, grid.window, floor=SURE))
+
+    def pruned(score: np.ndarray) -> np.ndarray:
+        return points(trace_map(layer(score), grid, FREEWAYS, SILENT))
+
+    sar = Stage(lambda block: shifted(block, shift), [layer(unshifted)], shift_reach_px(shift), grid)(grid.window)
+    fused = decide(sar, optical, FREEWAYS)
+    filtered = median(fused)
+    return {
+        "SAR detector": thinned(unshifted),
+        "optical detector": thinned(optical),
+        "both, by evidence": thinned(decide(unshifted, optical, FREEWAYS)),
+        "+ shift removed": thinned(fused),
+        "+ rotated median": thinned(filtered),
+        "+ graph pruning": pruned(filtered),
+        "whole chain, SAR alone": pruned(median(unshifted)),
+        "whole chain, optical alone": pruned(median(optical)),
+        "whole chain, overlap rule": pruned(median(decide(sar, optical, replace(FREEWAYS, rule="overlap")))),
+    }
+
+
+def stage_gains(split: str) -> Iterator[Figure]:
+    counts: dict[str, np.ndarray] = {}
+    for lines in sorted(shared_data(f"los-angeles/{split}/optical").glob("*.geojson")):
+        truth = true_points(lines)
+        for name, found in stage_points(lines.with_suffix(".tif")).items():
+            hits = near(found, truth).sum(), len(found), near(truth, found).sum(), len(truth)
+            counts[name] = counts.get(name, 0) + np.array(hits)
+    scores = {}
+    for name, (correct, drawn, complete, total) in counts.items():
+        precision, recall = correct / drawn, complete / total
+        scores[name] = 2 * precision * recall / (precision + recall)
+        target = 0.7 if (split, name) == ("val", "+ graph pruning") else None
+        if split == "val" or name.endswith(("alone", "pruning")):
+            yield Figure(f"{split}, {name}: F1 (precision {precision:.2f}, recall {recall:.2f})", scores[name], target)
+    gain = scores["+ graph pruning"] - max(scores["whole chain, SAR alone"], scores["whole chain, optical alone"])
+    yield Figure(f"{split}: F1 above the better sensor alone", gain, 0.05 if split == "val" else None)
+
+
+def dem_figures(label: str, true: Iterable[int], false: Iterable[int], unit_m: float) -> Iterator[Figure]:
+    """Each of `true` and `false` is the count of points without the DEM and with it."""
+    (true_before, true_after), (false_before, false_after) = true, false
+    yield Figure(f"{label}: false length without the DEM", false_before * STEP * unit_m / 1000, unit="km")
+    if false_before:
+        yield Figure(f"{label}: share of it that the DEM removes", 1 - false_after / false_before, at_least=0.5)
+    yield Figure(f"{label}: share of true length that it removes", 1 - true_after / true_before, at_most=0.05)
+
+
+def in_hills(dem: Image, grid: Grid, xy: np.ndarray) -> np.ndarray:
+    height_m = dem.aligned(grid).values.read(grid.window)[0]
+    square = np.ones((round(HILLS_SPAN_M / grid.resolution_m()),) * 2, np.uint8)
+    relief_m = cv2.dilate(np.nan_to_num(height_m, nan=-1e4), square) - cv2.erode(np.nan_to_num(height_m, nan=1e4), square)
+    cols, rows = np.clip(grid.to_pixel(xy).astype(int), 0, (grid.width - 1, grid.height - 1)).T
+    return np.asarray(((relief_m > HILLS_RELIEF_M) & np.isfinite(height_m))[rows, cols])
+
+
+def real_hills() -> Iterator[Figure]:
+    scene, dem = shared_data("los-angeles/val/optical/151.tif"), open_image(shared_data("los-angeles/dem-151.tif"))
+    (sar, optical), truth = pair(scene), true_points(scene)
+    cases = {
+        "151, defaults": (optical, FREEWAYS),
+        f"151, SAR at contrast {LOW_CONTRAST:g}": (None, replace(FREEWAYS, sar_contrast=LOW_CONTRAST)),
+        f"151, both at contrast {LOW_CONTRAST:g}": (
+            optical,
+            replace(FREEWAYS, sar_contrast=LOW_CONTRAST, optical_contrast=LOW_CONTRAST),
+        ),
+    }
+    for label, (second, settings) in cases.items():
+        runs = [points(fuse(sar, second, heights, settings)[0]) for heights in (None, dem)]
+        false = [int((in_hills(dem, sar.grid, found) & ~near(found, truth)).sum()) for found in runs]
+        true = [int(near(truth, found).sum()) for found in runs]
+        yield from dem_figures(label, true, false, sar.grid.to_metres()[0, 0])
+
+
+def synthetic_mountains() -> Iterator[Figure]:
+    settings, counts = Settings(ROAD_WIDTH_M), np.zeros((3, 3), int)
+    for seed in (10, 11):
+        scene = generate_mountains(seed)
+        sar, optical, dem = map(scene.image, ("sar", "optical", "dem"))
+        truth, river = points(scene.roads), points([scene.river])
+        for row, (heights, chosen) in enumerate(((None, settings), (dem, settings), (dem, replace(settings, max_ndwi=1)))):
+            found = points(fuse(sar, optical, heights, chosen)[0])
+            is_false, is_wet = ~near(found, truth, ROAD_WIDTH_M), near(found, river, ROAD_WIDTH_M)
+            counts[row] += near(truth, found, ROAD_WIDTH_M).sum(), (is_false & ~is_wet).sum(), (is_false & is_wet).sum()
+    yield from dem_figures("synthetic", counts[:2, 0], counts[:2, 1], 1)
+    yield Figure("synthetic: river taken for road without NDWI", counts[2, 2] * STEP / 1000, unit="km")
+    yield Figure("synthetic: share of it that NDWI removes", 1 - counts[1, 2] / counts[2, 2], at_least=0.9)
+
+
+def run() -> Iterator[Figure]:
+    yield from synthetic_mountains()
+    yield from real_hills()
+    yield from stage_gains("val")
+    yield from stage_gains("train")

@@ -1,0 +1,71 @@
+"""The fusion's speed and memory."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal
+from scipy import ndimage
+
+from ..fusion.chain import fuse
+from ..fusion.cues import templates
+from ..fusion.network import write_mask
+from ..fusion.settings import Settings
+from ..fusion.stage import in_blocks
+from ..imagery import open_image
+from ..synthetic.mountains import PIXEL_M, ROAD_WIDTH_M, generate_mountains
+from ._mosaic import mosaic
+from .harness import Figure, measure
+
+PAPER_PX = (5877, 5171)
+PAPER_PIXEL_M = 3.0
+
+
+def filter_speed() -> Iterator[Figure]:
+    image = np.random.default_rng(0).random((900, 900), np.float32)
+    bank = templates(Settings(ROAD_WIDTH_M))
+    kernels, reach = [template.kernel() for template in bank], max(template.reach_px for template in bank)
+    fast_s = slow_s = error = 0.0
+    for template, kernel in zip(bank, kernels):
+        began = time.process_time()
+        fast = in_blocks(template.mean, image, reach)
+        middle = time.process_time()
+        slow = ndimage.correlate(image, kernel)
+        fast_s, slow_s = fast_s + middle - began, slow_s + time.process_time() - middle
+        error = max(error, float(np.nanmax(np.abs(fast - slow))))
+    yield Figure("18-angle filter: times as fast as scipy.ndimage.correlate", slow_s / fast_s, at_least=20)
+    yield Figure("18-angle filter: greatest difference, in millionths", 1e6 * error, at_most=10)
+
+
+def fuse_files(paths: list[Path]) -> None:
+    sar, optical, dem = (open_image(path, sensor) for path, sensor in zip(paths, ("sar", "optical", "optical")))
+    roads, grid = fuse(sar, optical, dem, Settings(ROAD_WIDTH_M))
+    write_mask(paths[0].with_name("mask.tif"), roads, grid)
+
+
+def enlarged(scene: dict[str, Path], scale: float) -> list[Path]:
+    """GeoTIFFs of the valley, repeated over `scale` times the paper's area, in the paper's pixels of 3, 4 and 30 m."""
+    width_m, height_m = (side * PAPER_PIXEL_M * scale**0.5 for side in PAPER_PX)
+    paths = []
+    for name, pixel_m in (("sar", PAPER_PIXEL_M), ("optical", 4), ("dem", 30)):
+        repeated = gdal.Open(str(mosaic(scene[name], *[int(width_m / (600 * PIXEL_M)) + 1] * 2)))
+        left, top = repeated.GetGeoTransform()[::3]
+        paths.append(scene[name].with_name(f"{name}-{scale}.tif"))
+        bounds = (left, top, left + width_m, top - height_m)
+        gdal.Translate(str(paths[-1]), repeated, projWin=bounds, xRes=pixel_m, yRes=pixel_m, creationOptions=["TILED=YES"])
+    return paths
+
+
+def run() -> Iterator[Figure]:
+    yield from filter_speed()
+    with tempfile.TemporaryDirectory() as folder:
+        scene = generate_mountains(0, 600).write(folder)
+        small, paper, large = (measure(fuse_files, enlarged(scene, scale)) for scale in (0.3, 1, 3))
+    yield Figure("5877 x 5171 px of 3 m, roads of 20 m: processor time", paper.cpu_s, at_most=60, unit="s")
+    yield Figure("5877 x 5171 px of 3 m, roads of 20 m: peak memory", paper.peak_mb, at_most=1500, unit="MB")
+    yield Figure("ten times the area: times the processor time", large.cpu_s / small.cpu_s, at_most=12)
+    yield Figure("ten times the area: times the peak memory", large.peak_mb / small.peak_mb, at_most=1.1)
