@@ -18,8 +18,8 @@ def branch(sheet: Sheet, line: Line, at: float, stub: float, seeds: Sequence[np.
     """Everything from a place on a line outward.
 
     Outward is the side that leads to no seed, no stored road (from a draft) and no loop; if both are free, the
-    shorter. If neither is, it is the road between the two nearest junctions. A cut within `stub` of a junction
-    leaves no stub there.
+    shorter. If neither is, it is the road between the two nearest junctions, less the side that holds a seed. A cut
+    within `stub` of a junction leaves no stub there.
     """
     junctions = [0.0, *(contact.at for contact in sheet.contacts(line)), line.length]
     before = max(place for place in junctions if place <= at)
@@ -30,7 +30,10 @@ def branch(sheet: Sheet, line: Line, at: float, stub: float, seeds: Sequence[np.
     sides = [_free_side(sheet, side, seeds) for side in (Stretch(line, 0, at), Stretch(line, at, line.length))]
     free = [(sum(part.length for part in side), index, side) for index, side in enumerate(sides) if side]
     if not free:
-        return _between_junctions(sheet, Stretch(line, before, after))
+        sown = _seeds_on(sheet, Stretch(line, before, after), seeds)
+        start = at if any(place < at for place in sown) else before
+        stop = at if any(place > at for place in sown) and start == before else after
+        return _between_junctions(sheet, Stretch(line, start, stop))
     _, index, side = min(free)
     if index and at - before <= stub:
         side[0] = Stretch(line, before, line.length)
@@ -74,6 +77,12 @@ def find_again(sheet: Sheet, stretch: Stretch) -> list[Stretch]:
     return found
 
 
+def _seeds_on(sheet: Sheet, stretch: Stretch, seeds: Sequence[np.ndarray]) -> list[float]:
+    line, start, stop = stretch
+    feet = map(line.locate, seeds)
+    return [foot.at for foot in feet if foot.gap <= 3 * sheet.tolerance(line) and start <= foot.at <= stop]
+
+
 def _free_side(sheet: Sheet, side: Stretch, seeds: Sequence[np.ndarray]) -> list[Stretch]:
     """The side with all that hangs on it, or nothing if something holds it."""
     cut = side.line
@@ -83,8 +92,7 @@ def _free_side(sheet: Sheet, side: Stretch, seeds: Sequence[np.ndarray]) -> list
         return []  # a ring
     parts, seen = [side], {cut}
     for line, start, stop in parts:
-        feet = [line.locate(seed) for seed in seeds]
-        if any(foot.gap <= 3 * sheet.tolerance(line) and start <= foot.at <= stop for foot in feet):
+        if _seeds_on(sheet, Stretch(line, start, stop), seeds):
             return []
         for at, other, other_at in sheet.contacts(line):
             if start <= at <= stop:

@@ -40,7 +40,8 @@ class TraceTool(QgsMapTool):
         self._position: QPoint | None = None
         self._modifiers: Any = Qt.KeyboardModifier.NoModifier
         self._pressed_at: QPoint | None = None
-        self._is_dragging = self._is_panning = False
+        self._pressed_with: Any = None
+        self._is_dragging = self._is_panning = self._is_repeat = False
         self.bench.moved.connect(self.let_go)
 
     def activate(self) -> None:
@@ -63,7 +64,13 @@ class TraceTool(QgsMapTool):
     def canvasPressEvent(self, event: QgsMapMouseEvent) -> None:
         self._follow(event)
         if event.button() == Qt.MouseButton.LeftButton:
-            self._pressed_at = event.originalPixelPoint()
+            self._pressed_at, self._pressed_with, self._is_repeat = event.originalPixelPoint(), event.modifiers(), False
+
+    def canvasDoubleClickEvent(self, event: QgsMapMouseEvent) -> None:
+        """A double click counts once. Its second press may still start a drag, or another gesture."""
+        is_repeat = event.modifiers() == self._pressed_with
+        self.canvasPressEvent(event)
+        self._is_repeat = is_repeat
 
     def canvasMoveEvent(self, event: QgsMapMouseEvent) -> None:
         self._follow(event)
@@ -87,7 +94,7 @@ class TraceTool(QgsMapTool):
             self._pressed_at, self._is_dragging, self._is_panning = None, False, False
             if was_panning:
                 self.canvas().panActionEnd(event.originalPixelPoint())
-            elif start is not None:
+            elif start is not None and (was_dragging or not self._is_repeat):
                 self.bench.tally.click()
                 self.run(lambda: self._drop(event.originalPixelPoint()) if was_dragging else self._click(start))
 

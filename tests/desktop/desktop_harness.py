@@ -50,6 +50,7 @@ class Desktop:
                 ratio = window.devicePixelRatioF()
                 window.setGeometry(0, 0, round({self.size[0]} / ratio), round({self.size[1]} / ratio))
                 widget("Browser").hide()
+                QApplication.setDoubleClickInterval(1)  # or a test's next click might be taken for a double one
                 iface.messageBar().clearWidgets()""")
             self.focus()
             self._stack = self._stack.pop_all()
@@ -148,7 +149,6 @@ class Desktop:
             box = widget({name!r})
             spot = box.view().visualRect(box.model().index(box.findText({text!r}), 0)).center()
             on_screen(box.view().viewport(), spot.x(), spot.y())""")
-        time.sleep(0.5)  # a list ignores a click that comes within the double-click interval
         self.xdotool("mousemove", *position, "click", 1)
         self.wait(f"widget({name!r}).currentText() == {text!r} and is_idle()", 20)
 

@@ -40,6 +40,11 @@ def test_a_draft_is_cut_away_from_the_accepted_road_that_it_leaves():
     assert cut(sheet_of([MAIN], [[(100, 0), (100, 500)]]), (100, 20)) == [MAIN, [(100, 0), (100, 20)]]
 
 
+def test_a_cut_between_the_seed_and_an_accepted_road_spares_the_seed():
+    sheet = sheet_of([MAIN], [[(100, 0), (100, 500)]])
+    assert cut(sheet, (100, 20), seeds=[(100, 90)]) == [MAIN, [(100, 20), (100, 500)]]
+
+
 def test_in_a_loop_a_cut_takes_the_road_between_two_junctions():
     loop = [[(100, 0), (100, 50), (150, 50)], [(200, 0), (200, 50), (150, 50)]]
     assert cut(sheet_of([MAIN, *loop]), (120, 50)) == [MAIN]
