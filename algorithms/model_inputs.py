@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .base import Algorithm
+from .extent import add_extent, scene
 from .run import Run
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ def add_model_inputs(algorithm: Algorithm) -> None:
         help="From `waytrace export`, or made for the Deepness plugin. Empty: the shipped model that suits the image.",
     )
     algorithm.add_raster(SAR, "SAR image, for a model that fuses two", optional=True, help="On any grid, in any CRS.")
+    add_extent(algorithm)
     algorithm.add_sensor(SENSOR, advanced=True)
     algorithm.add_bands(BANDS, "Bands, in the model's order", INPUT, advanced=True)
     algorithm.add_number(
@@ -39,7 +41,7 @@ def add_model_inputs(algorithm: Algorithm) -> None:
 def segmentation(run: Run) -> Segmentation:
     from ..models.segment import Segmentation
 
-    image, model = run.image(INPUT, run.sensor(SENSOR)), run.text(MODEL) or None
+    image, model = scene(run, INPUT, run.sensor(SENSOR)), run.text(MODEL) or None
     return Segmentation(image, run.image(SAR, "sar"), model, run.bands(BANDS), run.number(RESOLUTION) or None)
 
 

@@ -9,6 +9,7 @@ from qgis import core
 from .. import compat
 from ..errors import InputError
 from .base import Algorithm
+from .extent import add_extent, scene
 from .run import Run
 
 
@@ -33,6 +34,7 @@ class TrainingTiles(Algorithm):
         self.add_raster(self.INPUT, "Image")
         self.add_features(self.ROADS, "Roads", compat.LINES)
         self.add_raster(self.SAR, "SAR image", optional=True)
+        add_extent(self)
         self.add_number(self.ROAD_WIDTH, "Road width (m)", None, help="Empty: 7 pixels, as the shipped models know.")
         field = core.QgsProcessingParameterField(self.WIDTH_FIELD, "Field with each road's width (m)", None, self.ROADS)
         self.add(field, optional=True, advanced=True)
@@ -48,7 +50,7 @@ class TrainingTiles(Algorithm):
         from ..layers.shapes import single_parts
         from ..models.patches import Cutting, cut_patches
 
-        image, field = run.image(self.INPUT), run.text(self.WIDTH_FIELD)
+        image, field = scene(run, self.INPUT), run.text(self.WIDTH_FIELD)
         if field and field not in run.source(self.ROADS).fields().names():
             raise InputError(f"{run.name(self.ROADS)} has no field {field}. Choose one that holds widths.")
         roads = []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -18,8 +18,9 @@ MAX_WEB_PIXELS = 8192**2  # about a thousand tiles
 class Area(Source):
     """A window of another source, `step` times coarser. The window is counted in the coarser pixels."""
 
-    def __init__(self, whole: Source, window: Window, step: int = 1) -> None:
+    def __init__(self, whole: Source, window: Window, step: int = 1, warn: Callable[[str], None] | None = None) -> None:
         self.whole, self.window, self.step = whole, window, step
+        self._warn = warn
         self.name, self.band_names = whole.name, whole.band_names
         self.is_byte, self.is_complex = whole.is_byte, whole.is_complex
         self.grid = (whole.grid if step == 1 else whole.grid.scaled(step, step)).cropped(window)
@@ -27,14 +28,20 @@ class Area(Source):
     def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
         moved = window._replace(col=window.col + self.window.col, row=window.row + self.window.row)
         pixels = self.whole.fetch(Window(*(self.step * side for side in moved)), shape)
-        self.warnings = self.whole.warnings
+        new, self.warnings = set(self.whole.warnings) - set(self.warnings), self.whole.warnings
+        for message in new:
+            if self._warn:
+                self._warn(message)
         return pixels
 
 
-def scene_source(source: Source, bounds: Sequence[float] | None = None) -> Source:
+def scene_source(
+    source: Source, bounds: Sequence[float] | None = None, warn: Callable[[str], None] | None = None
+) -> Source:
     """The source inside (xmin, ymin, xmax, ymax) of its own CRS, or all of it.
 
     A web layer comes at the zoom level that suits streets, and is refused if that means too large a download.
+    `warn` hears of tiles that the server lacks.
     """
     window, step = source.grid.window, 1
     if bounds is not None:
@@ -53,6 +60,5 @@ def scene_source(source: Source, bounds: Sequence[float] | None = None) -> Sourc
                 f"Waytrace fetches up to {side_km:.0f} x {side_km:.0f} km of {source.name} in one run. "
                 "Set an extent within that, or export the layer as a GeoTIFF."
             )
-    elif window == source.grid.window:
-        return source
-    return Area(source, window, step)
+        return Area(source, window, step, warn)
+    return source if window == source.grid.window else Area(source, window)

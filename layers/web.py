@@ -72,10 +72,9 @@ class WebSource(Source):
         (left, top), (right, bottom) = self.grid.to_map([window.origin, window.origin + window[2:]])
         # A hair inside, so that rounding does not pull in the neighbouring tiles.
         extent = core.QgsRectangle(left, bottom, right, top).buffered(-1e-3 * self.grid.transform[1])
-        with self._lock:
-            provider = self._provider.clone()  # a provider belongs to the thread that made it
-        feedback = core.QgsRasterBlockFeedback()
-        with _watching(feedback) as report:
+        provider, feedback = self._provider, core.QgsRasterBlockFeedback()
+        # One clone serves every thread in turn: QGIS 3.22's clone of a cloned virtual raster returns unset memory.
+        with self._lock, _watching(feedback) as report:
             bands = range(1, provider.bandCount() + 1)
             blocks = [provider.block(band, extent, shape[1], shape[0], feedback) for band in bands]
         if report.timed_out:

@@ -297,6 +297,14 @@ def test_the_auto_tracker_too_gives_the_same_road_in_lon_lat_and_16_bits(rgb, cl
     assert f1(traced(layer(other), method="auto"), traced(layer(clean), method="auto")) >= 0.90
 
 
+def test_an_extent_in_another_crs_limits_a_whole_scene_job(clean, run_algorithm, tmp_path):
+    (west, north), (east, south) = transformer(UTM, "EPSG:4326")(to_map([(32, 40), (160, 150)]))
+    extent = f"{west},{east},{south},{north} [EPSG:4326]"
+    part = gdal.Open(run_algorithm("segment", INPUT=clean, EXTENT=extent, OUTPUT=tmp_path / "part.tif")["OUTPUT"])
+    assert (part.RasterXSize, part.RasterYSize) == pytest.approx((128, 110), abs=2)
+    assert part.GetGeoTransform()[::3] == pytest.approx(to_map((32, 40)), abs=1)
+
+
 def test_a_truncated_file_is_named_as_such(rgb, tmp_path):
     path = tmp_path / "cut.tif"
     translated(save(tmp_path / "whole.tif", rgb), path, "-of COG -co BLOCKSIZE=128")

@@ -11,9 +11,11 @@ from uuid import uuid4
 import cv2
 import numpy as np
 import pytest
-from qgis.core import QgsRasterLayer
+from qgis.core import QgsProcessingException, QgsRasterLayer
 from qgis.PyQt.QtCore import QThread
+from shapely import wkt
 from shapely.geometry import LineString
+from shapely.ops import unary_union
 
 from waytrace.errors import CancelledError, ImageError, SeedError
 from waytrace.imagery import Image, Window
@@ -223,6 +225,18 @@ def test_a_whole_scene_job_needs_an_extent_within_the_limit(server, scene):
     assert not server.scales
     area = Image(scene_source(source, (LEFT, TOP - SIZE * PIXEL, LEFT + SIZE * PIXEL, TOP)))
     assert np.abs(area.values.read(area.grid.window) - scene.optical).mean() < 1
+
+
+def test_extract_maps_an_extent_of_a_web_layer(server, road, run_algorithm, feedback):
+    layer = web_layer(server)
+    with pytest.raises(QgsProcessingException, match="Set an extent"):
+        run_algorithm("extract", INPUT=layer)
+    server.fault = (404, "text/plain", b"no such tile")
+    extent = f"{LEFT},{LEFT + SIZE * PIXEL},{TOP - 256 * PIXEL},{TOP} [EPSG:3857]"
+    features = run_algorithm("extract", INPUT=layer, EXTENT=extent)["OUTPUT"].getFeatures()
+    found = unary_union([wkt.loads(feature.geometry().asWkt()) for feature in features])
+    assert 200 * PIXEL < found.intersection(road.buffer(4 * PIXEL)).length < 280 * PIXEL
+    assert sum("no tiles" in warning for warning in feedback.warnings) == 1
 
 
 def test_a_web_layer_says_why_it_cannot_go_to_another_process(server):
