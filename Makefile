@@ -11,7 +11,7 @@ run: .venv/ready-to-run
 	$(PYTHON) scripts/run.py $${IMAGE:+"$$IMAGE"}
 
 test: setup
-	$(PYTEST) --numprocesses=$(JOBS) --maxprocesses=4 --dist=loadfile $(ARGS)
+	$(PYTEST) $(if $(filter 0,$(JOBS)),,--numprocesses=$(JOBS) --maxprocesses=4 --dist=loadfile) $(ARGS)
 
 setup: .venv/ready-to-test
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from shapely.geometry import LineString
@@ -54,7 +55,7 @@ class Evaluation:
         precision = roads.matched_m / roads.total_m if roads.total_m else 0.0
         recall = reference.matched_m / reference.total_m
         correct = self.distances_m[np.isfinite(self.distances_m)]
-        statistics = {"MIN": np.min, "MAX": np.max, "MEAN": np.mean, "STD": np.std}
+        statistics: dict[str, Any] = {"MIN": np.min, "MAX": np.max, "MEAN": np.mean, "STD": np.std}
         return {
             "PRECISION": precision,
             "RECALL": recall,

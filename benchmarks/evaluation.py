@@ -19,7 +19,7 @@ def streets(length_km: float) -> tuple[list[LineString], list[LineString]]:
     """A map, and its reference: a crooked lattice of about this length. The map is 1 m unsteady, and lacks a tenth."""
     random = np.random.default_rng(0)
     side = round((1 + np.sqrt(1 + 2000 * length_km / BLOCK_M)) / 2)
-    corners = np.stack(np.mgrid[:side, :side], axis=-1) * BLOCK_M + random.normal(ORIGIN, 15, (side, side, 2))
+    corners = np.indices((side, side)).transpose(1, 2, 0) * BLOCK_M + random.normal(ORIGIN, 15, (side, side, 2))
 
     def blocks(points: np.ndarray) -> np.ndarray:
         pairs = (points[:-1], points[1:]), (points[:, :-1], points[:, 1:])

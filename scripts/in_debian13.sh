@@ -29,7 +29,8 @@ as_root unshare --mount --propagation private bash -euc '
     cp -L /etc/resolv.conf /etc/hosts "$root/etc/"
     cp -L /etc/ssl/certs/ca-certificates.crt "$root/etc/host-certificates.crt"
     # Caches go elsewhere, so that root leaves no files in the checkout that its owner cannot replace.
-    exec chroot "$root" env -C /src/checkout -u MAKEFLAGS -u PYTHONPATH -u TMPDIR \
-        PATH=/usr/sbin:/usr/bin HOME=/root LANG=C.UTF-8 PIP_CERT=/etc/host-certificates.crt \
+    exec chroot "$root" env -C /src/checkout -u MAKEFLAGS -u PYTHONPATH -u TMPDIR -u PIP_FIND_LINKS \
+        PATH=/usr/sbin:/usr/bin HOME=/root LANG=C.UTF-8 \
+        PIP_CERT=/etc/host-certificates.crt REQUESTS_CA_BUNDLE=/etc/host-certificates.crt \
         PYTHONPYCACHEPREFIX=/var/cache/python PYTEST_ADDOPTS="-p no:cacheprovider" "$@"
 ' - "$root" "$@"

@@ -21,7 +21,7 @@ ln -sfn "$PWD" "$($python -c 'import sysconfig; print(sysconfig.get_path("pureli
 # QGIS and GDAL are compiled against these.
 /usr/bin/python3 -I -c 'import numpy, scipy; print(f"numpy=={numpy.__version__}\nscipy=={scipy.__version__}")' \
     >.venv/constraints.txt
-pip_install() { $python -m pip install --quiet --prefer-binary --constraint .venv/constraints.txt "$@"; }
+pip_install() { $python -m pip install --quiet --prefer-binary --no-compile --constraint .venv/constraints.txt "$@"; }
 
 echo "Installing Python packages in .venv"
 pip_install onnxruntime tqdm 'tomli; python_version < "3.11"'
