@@ -38,12 +38,12 @@ def run() -> Iterator[Figure]:
     yield Figure("Los Angeles: precision lost to POIs of other streets", without - helped, at_most=0.02)
 
 
-def _window(scene: Scene, index: int, rng: np.random.Generator) -> np.ndarray:
+def _window(scene: Scene, index: int, rng: np.random.Generator) -> list[tuple[float, float]]:
     """A, B and C on one road, each a metre or so off."""
     road, half = scene.roads[index], scene.widths_m[index] / 2
     base, ahead = (np.array(road.interpolate(0.3 * road.length + gone).coords[0]) for gone in (0, 24))
     side = (ahead - base)[::-1] * (1, -1) / 24 * half
-    return np.array([ahead, base + side, base - side]) + rng.normal(0, 1, (3, 2))
+    return [(x, y) for x, y in np.array([ahead, base + side, base - side]) + rng.normal(0, 1, (3, 2))]
 
 
 def _points(lines: list[LineString], step: float) -> np.ndarray:

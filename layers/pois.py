@@ -21,8 +21,9 @@ TEXT_FILES = (".csv", ".tsv", ".txt", ".psv")
 
 def holds_pois(layer: core.QgsMapLayer | None) -> bool:
     """Whether `read_pois` may be able to read this layer."""
-    is_vector = isinstance(layer, core.QgsVectorLayer) and layer.isValid()
-    return is_vector and (layer.geometryType() == compat.POINT_GEOMETRY or not layer.isSpatial())
+    if not isinstance(layer, core.QgsVectorLayer) or not layer.isValid():
+        return False
+    return bool(layer.geometryType() == compat.POINT_GEOMETRY or not layer.isSpatial())
 
 
 def read_pois(layer: core.QgsVectorLayer) -> PoiTable:

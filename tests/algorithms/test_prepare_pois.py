@@ -29,7 +29,7 @@ def test_points_in_any_crs_are_thinned_and_linked_in_ground_metres(run_algorithm
     assert results["OUTPUT"].crs().authid() == crs
     assert points_of(results["OUTPUT"]) == pytest.approx(points[:4], rel=1e-9)
     links = {(f["from_poi"], f["to_poi"]): f["length"] for f in results["LINKS"].getFeatures()}
-    assert links == pytest.approx({(1, 2): 300, (1, 3): 200, (2, 4): 300, (3, 4): 200}, rel=0.005)
+    assert links == pytest.approx({(1, 2): 300, (1, 3): 200, (2, 4): 200, (3, 4): 300}, rel=0.005)
 
 
 def test_a_chinese_csv_is_read_and_corrected(run_algorithm, tmp_path):

@@ -55,12 +55,12 @@ class Appearance:
         return self.texture.signature(bases, angles, self.shape, threshold=min(self.tone / 2, -0.6))
 
     def score(self, signature: Signature) -> np.ndarray:
-        total = sum(weight * values for weight, values in zip(WEIGHTS, signature))
+        total = np.sum([weight * values for weight, values in zip(WEIGHTS, signature)], axis=0)
         return (total - self.chance) / self.spread
 
     def gain(self, signature: Signature) -> np.ndarray:
         """The evidence of each window: about 1 on the road, 0 in doubt, and -1 off it."""
-        doubt = max(LEAST_SCORE, 0.5 * self.level)
+        doubt = max(LEAST_SCORE, self.by_clarity(0.3, 0.5) * self.level)
         gain = (self.score(signature) - doubt) / doubt
         # It levels off, so that a darker river cannot outbid the road, but still rises towards the road's centre.
         return np.clip(np.minimum(gain, 0.7 + 0.3 * gain), -1, 1.3)

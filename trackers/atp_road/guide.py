@@ -24,7 +24,7 @@ def links_on_roads(image: Image, segments: np.ndarray, width_m: float) -> Iterat
     """Whether each link, given in the image's CRS, follows a dark road; None for one that lies off the image."""
     width_m = max(width_m, 3 * image.grid.resolution_m())
     for segment in segments:
-        along = np.linspace(*segment, 9)
+        along = np.linspace(segment[0], segment[1], 9)
         inside = along[image.grid.window.contains(image.grid.to_pixel(along))]
         if not len(inside):
             yield None
@@ -39,7 +39,7 @@ class Guide:
 
     def __init__(self, road: Appearance, pois: np.ndarray) -> None:
         self.road, texture = road, road.texture
-        digest = hashlib.sha256(np.ascontiguousarray(pois)).digest()
+        digest = hashlib.sha256(pois.tobytes()).digest()
         network = texture.image.derived(("pois", digest), lambda: prepare_on(pois, texture.grid))
         self._links = texture.grid.to_pixel(network.segments)
         self._low, self._high = self._links.min(axis=1), self._links.max(axis=1)

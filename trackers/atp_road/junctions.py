@@ -17,7 +17,7 @@ SIDE_TURNS = np.radians([26, 34, 42, *range(50, 131, 5), 138, 146, 154])
 # In widths: how much further a flat branch must go to be clear of its road.
 RUN_UPS = np.maximum(1.2 / np.sin(SIDE_TURNS) - 1.4, 0)
 SECOND_TURNS = np.radians([0, -8, 8])
-CONFIRMED = 0.35  # the gain that both windows must reach
+CONFIRMED = 0.35  # the gain that the two windows must reach
 CORNER = np.radians(55)
 
 
@@ -32,17 +32,17 @@ class Branch(NamedTuple):
 
 
 def confirmation(road: Appearance, points: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    """The gain of the weaker of two windows in a row, which leave the kerb at each point and angle."""
+    """The gain of two windows in a row that leave the kerb at each point and angle. Trees may hide half the first."""
     shape = road.shape
     first = points + unit(angles) * (0.6 * shape.width + 0.2 * shape.length)
     signature = road.signature(first, angles)
     # A junction flares, so the first window may have no verges: then it is enough that it is as dark as the road.
     gains = np.maximum(road.gain(signature), 0.6 - np.abs(signature.mean - road.tone) / road.tolerance / 2)
-    likely = gains > 0
+    likely = gains > -0.3
     if likely.any():
         second = first[likely] + unit(angles[likely]) * 0.9 * shape.length
         onward = road.gain_at(second[:, None], angles[likely][:, None] + SECOND_TURNS).max(axis=1)
-        gains[likely] = np.minimum(gains[likely], onward)
+        gains[likely] = np.minimum((gains[likely] + onward) / 2, onward)
     return gains
 
 

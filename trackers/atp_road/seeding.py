@@ -43,7 +43,7 @@ def _from_window(image: Image, request: Request) -> Start:
     road = Appearance.of_scene(
         texture, Shape(width, width * np.clip(window.length_m / width_m, MIN_LENGTH, MAX_LENGTH))
     )
-    base, ahead = texture.grid.to_pixel([window.base, request.clicks[0]])
+    base, ahead = texture.grid.to_pixel(np.array([window.base, request.clicks[0]]))
     angle = angle_of(texture.grid.to_pixel(window.tip) - base)
     turns = np.radians(np.arange(-15, 16, 3))
     middle = (base + ahead) / 2
@@ -55,7 +55,14 @@ def _from_click(image: Image, request: Request, width_m: float) -> Start:
     width = max(width_m / texture.pixel_m, 1.5)
     road = Appearance.of_scene(texture, Shape(width, MIN_LENGTH * width))
     if request.heading is None:
-        return _best_window(road, texture.centre, np.radians(np.arange(0, 180, 5)), max(0.5 * width, 2.5))
+        start = _best_window(road, texture.centre, np.radians(np.arange(0, 180, 5)), max(0.5 * width, 2.5))
+        windows = road.signature(
+            *road.shape.along(start.point + np.outer((-2, 2), unit(start.angle)) * road.shape.step)
+        )
+        is_shore = np.median(windows.darker_verge - windows.mean) < 0.15 * np.median(
+            windows.brighter_verge - windows.mean
+        )
+        return start._replace(score=0.0) if is_shore else start
     heading = angle_of(np.linalg.solve(texture.grid.matrix, request.heading))
     turns = np.radians(np.arange(-30, 31, 5))
     ahead = _best_window(road, texture.centre, heading + turns, 0.3 * width, 2 * turns**2, steps=np.arange(4))

@@ -16,7 +16,7 @@ from ...network.known import KnownRoads
 from ...network.lines import length
 from ..pois.placing import WITHOUT, miss_warning
 from ..request import Request, Step
-from .appearance import Appearance
+from .appearance import CLEAR, Appearance
 from .centring import POINTS_PER_WIDTH, centred, displacement, measured_width
 from .guide import Guide
 from .junctions import Branch, before_wrong_turn, side_roads, way_across
@@ -30,7 +30,6 @@ from .texture import unit
 METHOD = "atp-road"
 SCOUT_STEPS = 8  # how far the window looks before it judges a road's tone and width
 PREVIEW_STEPS = 6
-NO_ROAD = "No dark road was found here. Zoom in, and place A on the road's centre and B and C on its two edges."
 MAPPED = "This road is mapped already. Start on one that is not."
 REASONS = {
     Stop.FADED: "faded out",
@@ -54,10 +53,21 @@ def track(image: Image, request: Request) -> Iterator[Step]:
     request = replace(request, reach_m=min(filter(None, (request.reach_m, image.source.reach_m)), default=None))
     start = start_of(image, request)
     if start is None:
-        yield Step(reason=NO_ROAD, progress=1.0)
+        yield Step(reason=_no_road(image), progress=1.0)
         return
     yield Step()
-    yield from Tracing(start, request).run()
+    tracing = Tracing(start, request)
+    width_m = tracing.road.shape.width * tracing.texture.pixel_m
+    if width_m < 0.85 * start.road.shape.width * tracing.texture.pixel_m and tracing.road.level > CLEAR:
+        # The image was despeckled for a wider road, which blurs this one.
+        tracing = Tracing(start_of(image, replace(request, width_m=width_m)) or start, request)
+    yield from tracing.run()
+
+
+def _no_road(image: Image) -> str:
+    if image.sensor == "sar":
+        return "No dark road was found here. Zoom in, and place A on the road's centre and B and C on its two edges."
+    return "No dark road was found here. ATP-ROAD is for SAR, and this image is taken as optical: try another method."
 
 
 class Tracing:
@@ -68,13 +78,13 @@ class Tracing:
         self.texture = start.road.texture
         self.mapped = RoadMap(KnownRoads.on_grid(request.known, self.texture.grid))
         self.limits = Limits(self.texture, request, self.mapped)
-        self.road = start.road
         self.guide: Guide | None = None
         self.queue: list[Branch] = []
         self.warnings: list[str] = []
         self._roads: list[Road] = []
         self._progress = 0.0
         self._shift = np.zeros(2)
+        self.road = self._learned_road()
 
     def run(self) -> Iterator[Step]:
         reason = yield from self._seed_road()
@@ -98,7 +108,6 @@ class Tracing:
         one_way = self.request.heading is not None
         if not one_way and self._is_mapped(point, angle):
             return MAPPED
-        self._learn_road()
         self._take_pois()
         width = self.road.shape.width
         ahead = yield from self._follow(self.road, point, angle)
@@ -107,14 +116,14 @@ class Tracing:
         if not (one_way or is_ring):
             back = yield from self._follow(self.road, point, angle + np.pi, ahead.path)
         path = np.vstack([back.path[:0:-1], ahead.path])
-        if length(path) < (0.9 if one_way else 1.9 if self.start.axis is not None else 2.9) * self.road.shape.step:
-            return NO_ROAD
+        if len(path) < 2 or self.road.gain_at(*self.road.shape.along(path)).sum() < self._least_gain(ahead, back):
+            return _no_road(self.texture.image)
         line = centred(self.texture, path, width)
         if one_way:
             line = np.vstack([point, line[min(POINTS_PER_WIDTH, len(line) - 1) :]])
         line = self.limits.trimmed(line)
         if len(line) < 2:
-            return NO_ROAD
+            return _no_road(self.texture.image)
         # Branches are compared with the whole road, not with the stretch at the seed.
         self.road = self.road.learned(line, self.road.shape)
         if self.start.axis is not None:
@@ -129,26 +138,31 @@ class Tracing:
             else f"The road {last} at one end and {first} at the other."
         )
 
-    def _learn_road(self) -> None:
+    def _least_gain(self, ahead: Leg, back: Leg) -> float:
+        """The evidence that the seed's road must add up to. Speckle alone can give a short line in the open."""
+        return 1.0 if Stop.FADED in (ahead.stop, back.stop) and self.request.heading is None else 0.0
+
+    def _learned_road(self) -> Appearance:
         """Fit the window to the road's width, and take its thresholds from the first windows each way."""
         road, point, angle = self.start[:3]
         ahead = self._scout(road, point, angle)
         back = point[None] if self.request.heading is not None else self._scout(road, point, angle + np.pi)
         path = np.vstack([back[:0:-1], ahead])
         if len(path) < 4:
-            return
+            return road
         shape = road.shape
         line = centred(self.texture, path, shape.width)
         if self.request.width_m is None:
             rough = road.learned(line, shape)
             trust = 1.5 if self.start.axis is None else rough.by_clarity(10.0, 2.0)
             shape = shape.with_width(max(measured_width(self.texture, line, shape.width, trust), 2.0))
-        self.road = road.learned(line, shape)
+        return road.learned(line, shape)
 
     def _take_pois(self) -> None:
         pois, grid = self.request.pois, self.texture.grid
         if pois is None or not len(pois):
             return
+        pois = np.asarray(pois, float)
         if missed := miss_warning(pois, grid.crs, grid):
             self.warnings.append(f"{missed} {WITHOUT}")
         else:

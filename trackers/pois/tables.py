@@ -45,7 +45,13 @@ class PoiTable:
     def without_crs(cls, points: np.ndarray, name: str, warning: str = "") -> PoiTable:
         """Numbers that can be longitudes and latitudes are taken as such."""
         in_degrees = len(points) and np.median(np.abs(points).max(axis=1)) <= 360
-        return cls(points, as_wkt("EPSG:4326") if in_degrees else "", name, True, warning)
+        if not in_degrees:
+            return cls(points, "", name, True, warning)
+        possible = np.abs(points).max(axis=1) <= 360
+        if not possible.all():
+            first = ", ".join(f"{value:g}" for value in points[~possible][0])
+            warning += f" Left out {(~possible).sum()} rows of {name} that are not in degrees like the rest: {first}."
+        return cls(points[possible], as_wkt("EPSG:4326"), name, True, warning.strip())
 
 
 def read_table(path: str | Path) -> PoiTable:
@@ -62,7 +68,9 @@ def read_table(path: str | Path) -> PoiTable:
                 top = list(islice(_rows(text, separator), HEADER_ROWS))
                 first_row = max(first_row, next(filter(any, top), []), key=len)
                 for line, header in enumerate(top, 1):
-                    if _columns(header) and any(_has_point(header, row) for row in top[line:] or [None]):
+                    # A title may name the columns too, but then the header follows it.
+                    is_title = len(_columns(next(filter(any, top[line:]), []))) == 2
+                    if _columns(header) and not is_title and any(_has_point(header, row) for row in top[line:]):
                         return from_rows(header, islice(_rows(text, separator), line, None), name, line + 1)
         for text in islice(_decodings(data), 1):  # a header with nothing readable under it: say what is wrong there
             for separator in SEPARATORS[:-1]:
@@ -97,7 +105,7 @@ def from_rows(header: Sequence[str], rows: Iterable[Sequence[object]], name: str
 def _decodings(data: bytes) -> Iterator[str]:
     """The text in each encoding that it may have. Only the header's names depend on the choice: digits are ASCII."""
     marked = [encoding for mark, encoding in BOMS if data.startswith(mark)]
-    if not marked and b"\0" in data[:200]:
+    if not marked and data[:200].count(0) > len(data[:200]) / 5:
         marked = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
     for encoding in marked[:1] or ("utf-8-sig", "gb18030", "big5", "cp932", "cp949", "cp1251", "latin-1"):
         try:
@@ -142,9 +150,9 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", _plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:80])))
 
 
-def _has_point(header: Sequence[str], row: Sequence[str] | None) -> bool:
+def _has_point(header: Sequence[str], row: Sequence[str]) -> bool:
     columns = _columns(header)
-    return row is None or (max(columns) < len(row) and _point([row[column] for column in columns]) is not None)
+    return max(columns) < len(row) and _point([row[column] for column in columns]) is not None
 
 
 def _point(cells: Sequence[str]) -> tuple[float, float] | None:

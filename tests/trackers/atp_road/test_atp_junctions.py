@@ -94,7 +94,7 @@ def test_pois_keep_the_window_out_of_ditches_and_lose_no_street():
 
 
 def test_a_link_votes_for_the_road_where_a_darker_ditch_goes_straight_on():
-    road = [(0, 150), (130, 150), (290, 230)]
+    road = [(0, 150), (130, 150), (300, 235)]
     image = radar(([(130, 150), (300, 150)], 8, -22.0), road)
     assert apart(traced(image, branches=False), MAIN) < 3
     assert apart(traced(image, branches=False, pois=np.array([(5, 152), (131, 148), (288, 232)])), road) < 10

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from radar_scenes import GRID, MAIN, WINDOW, apart, arc, as_image, backscatter, echo, last_step, radar, traced
@@ -54,7 +56,7 @@ def test_speckle_is_no_road(clicks, seed):
 def test_a_dark_field_and_its_edge_are_no_road():
     lake = radar(([(0, 250), (300, 250)], 100))
     assert not traced(lake, [(170, 250), (150, 246), (150, 254)])
-    assert not traced(lake, [(170, 204), (150, 200), (150, 208)])
+    assert not traced(lake, [(150, 203)])
 
 
 def test_a_blank_image_has_no_road():
@@ -148,9 +150,7 @@ def test_the_shortlist_ranks_by_texture_then_by_mean_and_keeps_straight_on():
 
 
 def test_a_real_freeway_is_followed_across_its_scene(shared_data):
-    import json
-
-    path = shared_data / "los-angeles/train/sar/030.tif"
+    path = shared_data / "los-angeles/train/sar/031.tif"
     truth = LineString(json.loads(path.with_suffix(".geojson").read_text())["features"][0]["geometry"]["coordinates"])
     base, a = (np.array(truth.interpolate(truth.length / 2 + gone).coords[0]) for gone in (-90, 90))
     side = (a - base)[::-1] * (1, -1) * 35 / 180

@@ -44,6 +44,8 @@ KINDS = {
     "two polarisations in dB": lambda a: decibels(np.stack([a, second_look(a)])),
     "four polarisations": lambda a: np.stack([a, second_look(a), second_look(a), 0.8 * a]) ** 2,
 }
+# With no band names these pass for optical, so the user must name the sensor.
+UNGUESSED = {"dB above zero", "dB in hundredths", "four polarisations"}
 
 
 @pytest.fixture(scope="module")
@@ -62,8 +64,8 @@ def from_amplitude(scene):
     return lines
 
 
-def assert_same_roads(path, scene, expected):
-    image = open_image(path)
+def assert_same_roads(path, scene, expected, sensor=None):
+    image = open_image(path, sensor)
     assert image.sensor == "sar"
     lines = roads_of(image, scene)
     assert len(lines) == len(expected)
@@ -71,8 +73,9 @@ def assert_same_roads(path, scene, expected):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_of_sar_is_recognised_and_gives_the_same_roads(kind, scene, from_amplitude, tmp_path):
-    assert_same_roads(write_raster(tmp_path / "sar.tif", KINDS[kind](scene.sar), scene.grid), scene, from_amplitude)
+def test_every_kind_of_sar_gives_the_same_roads(kind, scene, from_amplitude, tmp_path):
+    path = write_raster(tmp_path / "sar.tif", KINDS[kind](scene.sar), scene.grid)
+    assert_same_roads(path, scene, from_amplitude, "sar" if kind in UNGUESSED else None)
 
 
 def test_complex_integers_give_the_same_roads(scene, from_amplitude, tmp_path):

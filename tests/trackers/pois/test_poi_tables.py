@@ -14,6 +14,7 @@ FILES = {
     "quoted decimal commas": b'lon,lat\n"121,475","31,25"\n"-118,5","-34,125"\n',
     "GBK": "名称,纬度,经度\n路口,31.25,121.475\n学校,-34.125,-118.5\n".encode("gbk"),
     "Windows-1252": "Straße;Breitengrad;Längengrad\nä;31,25;121,475\nö;-34,125;-118,5\n".encode("cp1252"),
+    "a stray NUL": PLAIN.replace("a,", "a\0,").encode(),
     "other names": b"stop_id, Stop_Lat, Stop_Lng\n1, 31.25, 121.475\n2, -34.125, -118.5\n",
     "degrees before x and y": b"X,Y,Longitude (deg),Latitude (deg)\n1,2,121.475,31.25\n3,4,-118.5,-34.125\n",
     "a title and empty rows": ("sep=,\nJunctions, by lon, lat\n\n" + PLAIN + ",,\nc,NA,NA\n\n").encode(),
@@ -43,6 +44,12 @@ def test_projected_coordinates_with_thousands_marks_have_no_crs(read):
     table = read(b"easting;northing\n500.100,5;4 500 000,25\n")
     assert table.points.tolist() == [[500100.5, 4500000.25]]
     assert not table.crs
+
+
+def test_a_row_of_totals_is_named_and_left_out(read):
+    table = read((PLAIN + "total,-829.2,238.5\n").encode())
+    assert table.points == pytest.approx(EXPECTED)
+    assert "-829.2, 238.5" in table.warning
 
 
 def test_an_unreadable_row_is_named_and_left_out(read):
