@@ -24,6 +24,7 @@ class Edit:
     bridge: np.ndarray | None = None  # a crossing that it marks as a bridge, or as none again
     reselect: Callable[[float], Sequence[Line]] | None = None  # the lines that it adds, at another eagerness
     is_stroke: bool = False  # placed by the user, so that Backspace takes it back whole
+    after: int = 0  # how many steps the layer had then, so that Undo takes the two kinds in order
 
     @classmethod
     def adding(cls, lines: Sequence[Line], seed: np.ndarray | None = None, is_stroke: bool = False) -> Edit:
@@ -58,7 +59,7 @@ class Preview:
         self.unit = unit
         self.edits: list[Edit] = []
         self._results: list[Sequence[Line]] = [()]  # before any edit, and after each
-        self._undone: list[Edit] = []
+        self.undone: list[Edit] = []
 
     def __bool__(self) -> bool:
         return bool(self.lines)
@@ -79,20 +80,16 @@ class Preview:
                 marked[tuple(edit.bridge)] = edit.bridge
         return list(marked.values())
 
-    @property
-    def can_redo(self) -> bool:
-        return bool(self._undone)
-
     def do(self, edit: Edit) -> None:
         self._run(edit)
-        self._undone.clear()
+        self.undone.clear()
 
     def undo(self) -> None:
-        self._undone.append(self.edits.pop())
+        self.undone.append(self.edits.pop())
         self._results.pop()
 
     def redo(self) -> None:
-        self._run(self._undone.pop())
+        self._run(self.undone.pop())
 
     def set_eagerness(self, eagerness: float) -> None:
         """Choose each auto trace anew, and make the user's corrections again."""

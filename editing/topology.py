@@ -92,7 +92,7 @@ def add_nodes(sheet: Sheet, nodes: Sequence[np.ndarray], split: bool) -> None:
         height = next((row[Z] for _, row in through if np.isfinite(row[Z])), np.nan)
         for line, _ in through:
             points = _through(line, shared[XY], height)
-            inner = np.flatnonzero((points[1:-1, XY] == shared[XY]).all(axis=1)) + 1 if split else []
+            inner = np.flatnonzero((points[1:-1, XY] == shared[XY]).all(axis=1) & split) + 1
             cuts = [0, *inner, len(points) - 1]
             if len(cuts) > 2 or not np.array_equal(points, line.points, equal_nan=True):
                 sheet.replace(line, [points[start : stop + 1] for start, stop in zip(cuts, cuts[1:])])

@@ -67,7 +67,7 @@ class Target:
         self.forget()
         edits = (layer.featureAdded, layer.featureDeleted, layer.geometryChanged, layer.attributeValueChanged)
         reloads = (layer.afterCommitChanges, layer.afterRollBack, layer.dataChanged, layer.updatedFields)
-        self._connections = [(signal, self._mark_stale) for signal in edits]
+        self._connections: list[tuple[Any, Any]] = [(signal, self._mark_stale) for signal in edits]
         self._connections += [(signal, self.forget) for signal in (*reloads, layer.subsetStringChanged)]
         for signal, slot in self._connections:
             signal.connect(slot)

@@ -6,7 +6,7 @@ import json
 import os
 
 from qgis import utils
-from qgis.core import QgsProject, QgsRasterLayer
+from qgis.core import QgsContrastEnhancement, QgsProject, QgsRasterLayer, QgsRasterMinMaxOrigin
 from qgis.PyQt.QtCore import QTimer
 
 
@@ -15,6 +15,9 @@ def open_scene(images: dict[str, str]) -> None:
     project, plugin, canvas = QgsProject.instance(), utils.plugins["waytrace"], utils.iface.mapCanvas()
     for name, path in images.items():
         layer = project.addMapLayer(QgsRasterLayer(path, name), False)
+        if layer.bandCount() == 1:  # a few bright targets would leave the rest of a SAR image black
+            stretch = QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum
+            layer.setContrastEnhancement(stretch, QgsRasterMinMaxOrigin.Limits.CumulativeCut)
         project.layerTreeRoot().insertLayer(0, layer).setExpanded(False)
     project.setCrs(layer.crs())
     plugin.open()

@@ -67,6 +67,7 @@ def open_desktop(profile: Path, images: list[Path], is_demo: bool) -> int:
 def trace_without_display(profile: Path, image: Path, is_demo: bool, output: Path) -> int:
     """The demo is traced from one click on its main road. Nobody can click on another image, so it is extracted."""
     roads = output / "roads.gpkg"
+    roads.unlink(missing_ok=True)
     if is_demo:
         truth = json.loads(image.with_suffix(".geojson").read_text())
         main_road = truth["features"][0]["geometry"]["coordinates"]
@@ -80,10 +81,10 @@ def trace_without_display(profile: Path, image: Path, is_demo: bool, output: Pat
     command = [program, "run", *job, f"--INPUT={image}", f"--OUTPUT={roads}"]
     environment = {**prepare_profile(profile), "QT_QPA_PLATFORM": "offscreen"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    if done.returncode:
-        print(done.stdout, done.stderr, sep="\n", file=sys.stderr)
-        return done.returncode
-    count = draw_overlay(image, roads, output / "roads.png")
+    count = draw_overlay(image, roads, output / "roads.png") if not done.returncode and roads.exists() else 0
+    if not count:  # qgis_process can fail and still return 0
+        print(done.stdout, done.stderr, "No road was written. The log above says why.", sep="\n", file=sys.stderr)
+        return 1
     print(f"There is no display, so {'the synthetic demo' if is_demo else image} was traced by qgis_process.")
     print(f"{count} roads: {roads}\nPicture: {output / 'roads.png'}")
     return 0

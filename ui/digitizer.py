@@ -70,7 +70,7 @@ class Digitizer(QObject):
 
     def close(self) -> None:
         self._store()
-        self.canvas.unsetMapTool(self.tool)
+        self.put_tool_down()
         self._reselect.stop()
         for signal, slot in self._connections:
             signal.disconnect(slot)
@@ -87,6 +87,10 @@ class Digitizer(QObject):
         if not self.in_hand:
             self.canvas.setMapTool(self.tool)
         self.canvas.setFocus()
+
+    def put_tool_down(self) -> None:
+        self.canvas.unsetMapTool(self.tool)
+        self._on_tool_set()
 
     def new_layer(self) -> None:
         project, image = QgsProject.instance(), self.bench.layer(self.bench.settings.image)

@@ -51,11 +51,13 @@ class Dock(QgsDockWidget):
             return
         self.digitizer = Digitizer(self.iface, self)
         self._layout.insertWidget(self._layout.count() - 1, self.digitizer.panel)
+        self.closed.connect(self.digitizer.put_tool_down)  # the tool is no use without its hints
         self.ready.emit()
 
     def release(self) -> None:
         self.opened.disconnect(self.build_tools)
         self.installer.stop()
         if self.digitizer is not None:
+            self.closed.disconnect(self.digitizer.put_tool_down)
             self.digitizer.close()
             self.digitizer = None

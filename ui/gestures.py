@@ -130,7 +130,10 @@ class Gestures:
 
     def has_steps(self, redo: bool) -> bool:
         """Whether Undo or Redo is for the preview. Otherwise it is QGIS's, for the layer."""
-        return self.bench.preview.can_redo if redo else bool(self.bench.preview.edits or self.bench.growing)
+        preview, steps = self.bench.preview, self.bench.layer_steps
+        if redo:
+            return bool(preview.undone) and preview.undone[-1].after <= steps
+        return bool(self.bench.growing) or (bool(preview.edits) and preview.edits[-1].after >= steps)
 
     def step(self, redo: bool) -> None:
         self.drop_sketch()

@@ -41,7 +41,7 @@ class Mark(Enum):
     IN_REVIEW = Style("#90ffffff", 13, cased=False)
     PLACE_IN_REVIEW = Style("#ffffff", 3, ICON.ICON_CIRCLE, 44)
     SUGGESTION = Style("#3ddc84", 3)
-    STRETCH = Style("#b0ffffff", 10, cased=False)
+    STRETCH = Style("#c03ddc84", 10, cased=False)
     SURE = Style("#3ff0ff", 3)
     FAIR = Style("#ff9a1f", 3)
     DOUBTFUL = Style("#f01e9b", 3)
@@ -73,7 +73,7 @@ class Overlay:
         """Also after the canvas has changed its CRS."""
         if self.projection is None or frame is not self.projection.frame:
             self.clear(*Mark)
-        self.projection = frame and Projection(frame, self.canvas.mapSettings().destinationCrs())
+        self.projection = None if frame is None else Projection(frame, self.canvas.mapSettings().destinationCrs())
         for mark, parts in list(self.shown.items()):
             self.show(mark, parts)
 

@@ -82,7 +82,7 @@ class WindowSketch(Sketch):
         return self if self._points else None
 
     def _window(self, pointer: Pointer) -> SeedWindow:
-        return seed_window(self._grid, self._frame.to_image([*self._points, pointer.xy]))
+        return seed_window(self._grid, self._frame.to_image([*self._points, pointer.xy]).tolist())
 
 
 class WireSketch(Sketch):
@@ -201,7 +201,7 @@ class RerouteDrag(Sketch):
         points = self.stretch(pointer).points
         self.overlay.show(Mark.STRETCH, [points])
         self.overlay.show(Mark.SKETCH, [np.array([points[0, XY], self._through(pointer), points[-1, XY]])])
-        return tr("Let go on the right road, and the white stretch is traced again through that point.")
+        return tr("Let go on the right road, and the green stretch is traced again through that point.")
 
     def click(self, pointer: Pointer) -> None:
         corrections.reroute(self.bench, self.stretch(pointer), self._through(pointer))

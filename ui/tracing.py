@@ -102,7 +102,7 @@ class Tracing:
             step, warning = growth or (Step(), "")
             lines, reselect, bench.growing = drafts(step.roads), step.reselect, ()
             if lines:
-                again = reselect and (lambda eagerness: drafts(reselect(eagerness)))
+                again = None if reselect is None else lambda eagerness: drafts(reselect(eagerness))
                 bench.edit_preview(replace(Edit.adding(lines, self._seed), reselect=again))
             else:
                 bench.redraw()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -110,9 +111,14 @@ class Workbench(QObject):
     def view_centre(self) -> np.ndarray:
         return self.on_canvas.to_frame([self.canvas.center().x(), self.canvas.center().y()])
 
+    @property
+    def layer_steps(self) -> int:
+        layer = self.layer(self.settings.target)
+        return 0 if layer is None else int(layer.undoStack().index())
+
     def edit_preview(self, edit: Edit, name: str = "") -> None:
         self.preview_name = self.preview_name if self.preview else name or self.preview_name
-        self.preview.do(edit)
+        self.preview.do(replace(edit, after=self.layer_steps))
         self.redraw()
 
     def redraw(self) -> None:
@@ -195,9 +201,9 @@ class Workbench(QObject):
                 lines = [Line(line.points.copy(), line.values) for line in self.preview.lines]
                 for line in lines:
                     line.points[:, :2] = projection.to_frame(old.to_image(line.points[:, :2]))
-                preview.do(Edit.adding(lines))
+                preview.do(replace(Edit.adding(lines), after=self.layer_steps))
                 for xy in self.preview.bridges:
-                    preview.do(Edit(bridge=projection.to_frame(old.to_image(xy))))
+                    preview.do(Edit(bridge=projection.to_frame(old.to_image(xy)), after=self.layer_steps))
         self._place, self._frame, self.preview, self.snaps, self.rejected = place, new, preview, Snaps(), []
         place.target.layer.crsChanged.connect(self._leave)
         self.overlay.set_frame(new)

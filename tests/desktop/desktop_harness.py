@@ -153,9 +153,8 @@ class Desktop:
         self.wait(f"widget({name!r}).currentText() == {text!r} and is_idle()", 20)
 
     def zoom(self, xy, metres):
-        self.ask(
-            f"canvas.setExtent(QgsRectangle.fromCenterAndSize(QgsPointXY({xy[0]}, {xy[1]}), {metres}, {metres})), canvas.refresh()"
-        )
+        extent = f"QgsRectangle.fromCenterAndSize(QgsPointXY({xy[0]}, {xy[1]}), {metres}, {metres})"
+        self.ask(f"canvas.setExtent({extent}), canvas.refresh()")
         self.wait()
 
     def roads(self):

@@ -86,6 +86,24 @@ def test_a_reroute_does_not_land_after_an_undo(user):
     assert "changed meanwhile" in user.problems[-1] and user.target.undoStack().undoText() == "Draw road by hand"
 
 
+def test_undo_takes_steps_of_the_preview_and_of_the_layer_in_the_order_they_were_made(user):
+    by_hand(user, (10, 30), (110, 30))
+    user.click((220, 200))
+    user.click((90, 30), CTRL)
+    user.key("Z", CTRL)  # passed on to QGIS, whose own action this window lacks
+    assert user.bench.preview
+    user.target.undoStack().undo()
+    user.key("Z", CTRL)
+    assert not user.bench.preview and user.target.undoStack().index() == 1
+
+
+def test_closing_the_dock_puts_the_tool_down_and_keeps_the_preview(user):
+    user.click((220, 200))
+    user.plugin.dock.close()
+    assert user.canvas.mapTool() is None and user.bench.preview
+    assert not any(action.isEnabled() for action in user.digitizer.keys.actions.values())
+
+
 def test_suggestions_are_kept_rejected_and_kept_in_bulk(user, lines):
     courses = [[(x, 10), (x, 10 + length)] for x, length in ((120, 10), (100, 20), (80, 40), (60, 80), (40, 160))]
     source = lines(*courses, confidence=[0.9, 0.9, 0.9, 0.2, 0.8], width=[5] * 5)

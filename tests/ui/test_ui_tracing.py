@@ -1,10 +1,12 @@
 """Tracing with the map tool, and its bad input."""
 
 import threading
+from urllib.parse import quote
 
 import cv2
+import numpy as np
 import pytest
-from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsRasterLayer, QgsRectangle
+from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsRasterLayer, QgsRasterRange, QgsRectangle
 from qgis.PyQt.QtCore import Qt
 from shapely.geometry import LineString
 from ui_user import CTRL, SHIFT, to_map
@@ -197,6 +199,36 @@ def test_an_image_with_no_georeference_is_traced_in_pixels(newcomer, tmp_path):
     newcomer.key("Return")
     (road,) = newcomer.roads()
     assert road.bounds == pytest.approx((0, -40, 128, -40), abs=4) and "px" in newcomer.news
+
+
+def test_a_tile_layer_of_the_whole_world_is_traced_in_ground_metres(newcomer, town, tmp_path):
+    cv2.imwrite(str(tmp_path / "tile.png"), cv2.imread(str(town["optical"])))
+    address = quote((tmp_path / "tile.png").as_uri() + "#{z}/{x}/{y}", safe=":/")  # every tile is this one
+    layer = newcomer.project.addMapLayer(QgsRasterLayer(f"type=xyz&zmin=16&zmax=16&url={address}", "tiles", "wms"))
+    side = layer.extent().width() / 2**16
+    left, top = 1700 * side, 13736 * side  # at 60 degrees north, where a map metre is half a metre
+    newcomer.crs, newcomer.extent = layer.crs(), QgsRectangle(left, top - side, left + side, top)
+    newcomer.set_crs(layer.crs())
+    newcomer.set(gesture="wire")
+    newcomer.press("new")
+    for col, row in ((20, 100), (128, 30)):
+        newcomer.click((np.array([left + col * side / 256, top - row * side / 256]) - to_map((0, 0))) * (1, -1))
+    newcomer.key("Return")
+    (road,) = newcomer.roads()
+    assert road.length == pytest.approx(178 * side / 256, rel=0.08)
+    assert newcomer.bench.tally.metres == pytest.approx(road.length / 2, rel=0.01)
+
+
+def test_nodata_that_is_set_later_counts_and_a_repaint_costs_no_preview(user):
+    layer = user.project.mapLayer(user.bench.settings.image)
+    user.click(APART)
+    layer.triggerRepaint()
+    assert user.bench.preview
+    for band in (1, 2, 3):
+        layer.dataProvider().setUserNoDataValue(band, [QgsRasterRange(0, 255)])
+    layer.triggerRepaint()
+    user.click(ON_MAIN)
+    assert "no data" in user.problems[-1] and not user.roads()
 
 
 @pytest.mark.parametrize(("place", "words"), [((-15, 100), "outside"), ((45, 45), "no data"), ((210, 40), "No road")])
