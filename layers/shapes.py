@@ -27,5 +27,5 @@ def single_parts(geometry: QgsGeometry) -> list[BaseGeometry]:
 
 def to_qgis(shape: BaseGeometry) -> QgsGeometry:
     geometry = QgsGeometry()
-    geometry.fromWkb(shape.wkb)
+    geometry.fromWkb(wkb.dumps(shape, output_dimension=2))  # `.wkb` fails where QGIS's GEOS is older than shapely's
     return geometry
