@@ -22,6 +22,8 @@ from .packages import PACKAGES
 from .python import find_python, start
 
 PINNED = ("numpy", "scipy")  # QGIS and GDAL are compiled against these
+# On Linux, QGIS's own GEOS answers a shapely wheel's calls. Shapely 2.0 was built on one no newer than most systems'.
+SHAPELY = 'shapely<2.1; sys_platform == "linux" and python_version < "3.14"'
 
 
 class InstallError(MissingPackageError):
@@ -84,13 +86,15 @@ def install(
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".installing-", dir=folder.parent) as scratch:
             constraints, staged = Path(scratch, "constraints.txt"), Path(scratch, "packages")
-            constraints.write_text("\n".join(pinned), encoding="utf-8")
+            constraints.write_text("\n".join([*pinned, SHAPELY]), encoding="utf-8")
             # pip unpacks in TMPDIR, so a cancel leaves nothing there either.
             settings = {**(environment or {}), "TMPDIR": scratch}
             _run_pip(pip_command(python, staged, ["--constraint", str(constraints), *names]), feedback, settings)
             _move_in(staged, folder, [pin.split("==")[0] for pin in pinned])
     except (MissingPackageError, OSError) as error:
-        raise InstallError(str(error), pip_command(python, folder, [*names, *pinned])) from error
+        raise InstallError(
+            str(error), pip_command(python, folder, [*names, *pinned, *[SHAPELY] * ("shapely" in names)])
+        ) from error
     activate(folder)
     _check_imports(names, folder)
 
