@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import configparser
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -35,3 +37,10 @@ class Job(Protocol):
 
     def join(self, chains: Iterable[np.ndarray], mosaic: Mosaic, survey: Any, feedback: Feedback) -> list[Road]:
         """The network from the chains of all tiles."""
+
+
+def identity(job: Job) -> dict[str, Any]:
+    """The job as this machine sees it: with its own copy of the model, and its own version of Waytrace."""
+    metadata = configparser.ConfigParser(interpolation=None)
+    metadata.read(Path(__file__).parents[1] / "metadata.txt", encoding="utf-8")
+    return {**job.describe(), "version": metadata.get("general", "version", fallback="")}

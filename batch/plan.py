@@ -14,7 +14,7 @@ from ..errors import ImageError, InputError, WaytraceError
 from ..fusion.inputs import bounds, footprint
 from ..imagery import Grid, Window
 from ..jobs import Feedback
-from .job import Job
+from .job import Job, identity
 from .mosaic import Failures, Mosaic, Placed
 from .scenes import Scene, digest
 
@@ -28,6 +28,7 @@ class Task:
 
     name: str  # changes with anything that the result depends on
     job: Job
+    identity: str  # a digest of the job on the client
     mosaic: Mosaic
     survey: Any
     core: Window
@@ -51,13 +52,13 @@ class Plan:
             reached = part.window.grown(job.reach_px + 1).clipped(grid.window)
             for tile in _moved(reached, left, top).tiles(tile_px):
                 nearby[tile].append(part)
-        tasks, settings = [], digest([job.describe(), survey])
+        tasks, settings = [], digest(identity(job))
         for tile in sorted(nearby, key=lambda tile: (tile.row, tile.col)):
             core, parts = _moved(tile, -left, -top).clipped(grid.window), nearby[tile]
             if any(_is_image(part.scene) and not part.window.clipped(core).empty for part in parts):
                 seen = tile.grown(job.reach_px).clipped(self.extent)
-                name = digest([settings, tile, seen, [(part.scene.key, part.scene.stamp) for part in parts]])
-                tasks.append(Task(name, job, Mosaic(grid, parts), survey, core))
+                name = digest([settings, survey, tile, seen, [(part.scene.key, part.scene.stamp) for part in parts]])
+                tasks.append(Task(name, job, settings, Mosaic(grid, parts), survey, core))
         return tasks
 
     @property

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import configparser
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -17,7 +16,7 @@ from ..fusion.settings import TILE_LIMITS_PX
 from ..jobs import SILENT, Feedback
 from ..network import Road
 from ..network.files import write_roads
-from .job import Job
+from .job import Job, identity
 from .mosaic import Failures
 from .plan import Plan, Task, check_each_input_is_left, make_plan
 from .scenes import Scene, close_scenes, file_stamp
@@ -62,7 +61,7 @@ def _run(job: Job, scenes: Sequence[Scene], options: Options, feedback: Feedback
     work = Work(options.output)
     record = work.read_record(options.restart)
     sensors = sorted({f"{scene.role} {scene.sensor} {scene.bands}" for scene in scenes})
-    settings = {**job.describe(), "sensors_or_bands": sensors, "tile_size": options.tile_px, "version": _version()}
+    settings = {**identity(job), "sensors_or_bands": sensors, "tile_size": options.tile_px}
     record.check_unchanged(settings, scenes)
     if not options.overwrite:
         for path in options.outputs:
@@ -147,9 +146,3 @@ def _check(options: Options, scenes: Sequence[Scene]) -> None:
             raise OutputError(f"Cannot write {path}. Give the name of a file that ends in {endings[0]}.")
         if any(Path(scene.path).resolve() == path.resolve() for scene in scenes):
             raise OutputError(f"{path} is also an input, and would be replaced. Choose another name.")
-
-
-def _version() -> str:
-    metadata = configparser.ConfigParser(interpolation=None)
-    metadata.read(Path(__file__).parents[1] / "metadata.txt", encoding="utf-8")
-    return metadata.get("general", "version", fallback="")

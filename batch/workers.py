@@ -17,9 +17,12 @@ import cv2
 import numpy as np
 
 from ..errors import InputError, WaytraceError
+from ..fusion.stage import trim_gdal_cache
 from ..jobs import Feedback
+from .job import identity
 from .mosaic import Failures
 from .plan import Task
+from .scenes import digest
 
 Result = tuple[str, list[np.ndarray], Failures]  # the task's name, its chains, and the scenes that it could not read
 Results = Generator[Result, None, None]
@@ -31,6 +34,9 @@ KEPT = "The finished tiles are kept: run the same command again."
 
 def compute(task: Task) -> Result:
     """The one function that every worker runs."""
+    if digest(identity(task.job)) != task.identity:
+        raise InputError(f"A worker has another model or version of Waytrace. Give all machines the same. {KEPT}")
+    trim_gdal_cache()
     mosaic = replace(task.mosaic, failures={})
     return task.name, task.job.tile(mosaic, task.survey, task.core), mosaic.failures
 
@@ -97,6 +103,8 @@ def on_cluster(tasks: Sequence[Task], address: str, feedback: Feedback) -> Resul
                 future.release()
                 finished.update([submit(task) for task in islice(waiting, 1)])
                 yield result
+        except WaytraceError:
+            raise
         except distributed.KilledWorker as error:
             raise WaytraceError(f"One tile killed several workers: give them more memory. {KEPT}") from error
         except (CancelledError, OSError) as error:

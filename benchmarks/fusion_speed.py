@@ -14,9 +14,10 @@ from scipy import ndimage
 from ..fusion.chain import fuse
 from ..fusion.cues import templates
 from ..fusion.network import write_mask
-from ..fusion.settings import Settings
+from ..fusion.settings import TILE_PX, Settings
 from ..fusion.stage import in_blocks
 from ..imagery import open_image
+from ..imagery.tiles import CACHE, CACHE_BYTES
 from ..synthetic.mountains import PIXEL_M, ROAD_WIDTH_M, generate_mountains
 from ._mosaic import mosaic
 from .harness import Figure, measure
@@ -41,9 +42,10 @@ def filter_speed() -> Iterator[Figure]:
     yield Figure("18-angle filter: greatest difference, in millionths", 1e6 * error, at_most=10)
 
 
-def fuse_files(paths: list[Path]) -> None:
+def fuse_files(paths: list[Path], tile_px: int = TILE_PX, cache_bytes: int = CACHE_BYTES) -> None:
+    CACHE.limit_bytes = cache_bytes
     sar, optical, dem = (open_image(path, sensor) for path, sensor in zip(paths, ("sar", "optical", "optical")))
-    roads, grid = fuse(sar, optical, dem, Settings(ROAD_WIDTH_M))
+    roads, grid = fuse(sar, optical, dem, Settings(ROAD_WIDTH_M), tile_px=tile_px)
     write_mask(paths[0].with_name("mask.tif"), roads, grid)
 
 
@@ -56,7 +58,9 @@ def enlarged(scene: dict[str, Path], scale: float) -> list[Path]:
         left, top = repeated.GetGeoTransform()[::3]
         paths.append(scene[name].with_name(f"{name}-{scale}.tif"))
         bounds = (left, top, left + width_m, top - height_m)
-        gdal.Translate(str(paths[-1]), repeated, projWin=bounds, xRes=pixel_m, yRes=pixel_m, creationOptions=["TILED=YES"])
+        gdal.Translate(
+            str(paths[-1]), repeated, projWin=bounds, xRes=pixel_m, yRes=pixel_m, creationOptions=["TILED=YES"]
+        )
     return paths
 
 
@@ -64,8 +68,10 @@ def run() -> Iterator[Figure]:
     yield from filter_speed()
     with tempfile.TemporaryDirectory() as folder:
         scene = generate_mountains(0, 600).write(folder)
-        small, paper, large = (measure(fuse_files, enlarged(scene, scale)) for scale in (0.3, 1, 3))
-    yield Figure("5877 x 5171 px of 3 m, roads of 20 m: processor time", paper.cpu_s, at_most=60, unit="s")
-    yield Figure("5877 x 5171 px of 3 m, roads of 20 m: peak memory", paper.peak_mb, at_most=1500, unit="MB")
+        paper = measure(fuse_files, enlarged(scene, 1))
+        yield Figure("5877 x 5171 px of 3 m, roads of 20 m: processor time", paper.cpu_s, at_most=60, unit="s")
+        yield Figure("5877 x 5171 px of 3 m, roads of 20 m: peak memory", paper.peak_mb, at_most=1500, unit="MB")
+        # Tiles and cache are shrunk so that the smaller scene fills them too, as the paper's does at the defaults.
+        small, large = (measure(fuse_files, enlarged(scene, scale), 512, 32 * 2**20) for scale in (0.2, 2))
     yield Figure("ten times the area: times the processor time", large.cpu_s / small.cpu_s, at_most=12)
     yield Figure("ten times the area: times the peak memory", large.peak_mb / small.peak_mb, at_most=1.1)

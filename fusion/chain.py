@@ -20,7 +20,7 @@ from .inputs import (
     check_has_data,
     check_overlaps,
     common_grid,
-    first_band,
+    dem_layer,
     grown_to,
     optical_layer,
     sar_layer,
@@ -95,9 +95,9 @@ def prepare(
         check_has_data(image, feedback)
     inputs = Inputs(
         grid,
-        sar and sar_layer(sar, grid),
-        optical and optical_layer(optical, grid),
-        dem and first_band(dem, grid),
+        sar_layer(sar, grid) if sar else None,
+        optical_layer(optical, grid) if optical else None,
+        dem_layer(dem, grid) if dem else None,
         max(image.grid.resolution_m() for image in sensors),
         dem.grid.resolution_m() if dem else 0,
         tuple(optical.roles) if optical else (),

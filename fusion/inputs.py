@@ -13,14 +13,16 @@ from ..errors import ImageError, InputError
 from ..imagery import Grid, Image, Window
 from ..imagery.areas import scene_source
 from ..imagery.ground import transformer
+from ..imagery.source import Source
 from ..jobs import Feedback
 from .optical import spectral_planes
 from .settings import WIDTH_PX, Settings
-from .stage import Layer, bounded
+from .stage import Layer, bounded, trim_gdal_cache
 
 MAX_PIXELS = (60_000 * WIDTH_PX) ** 2
 LEAST_WIDTHS = 4  # of the scene's shorter side
 BLOCK_PX = 1024
+LAND_M = (-500, 9000)
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,24 @@ def optical_layer(image: Image, grid: Grid) -> Layer:
     return bounded(partial(spectral_planes, image.aligned(grid)), grid)
 
 
-def first_band(image: Image, grid: Grid, top: float = 1.0) -> Layer:
-    values = Image(image.source, "optical").aligned(grid).values  # as SAR, its zeros would be taken for padding
-    return bounded(lambda window: values.read(window)[0] / np.float32(top), grid)
+class _Heights(Source):
+    """A DEM whose voids are NaN, even where the file does not declare its -9999 or -32768."""
+
+    def __init__(self, dem: Source) -> None:
+        self.dem, self.name, self.grid, self.band_names = dem, dem.name, dem.grid, dem.band_names
+
+    def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
+        height_m = self.dem.fetch(window, shape)
+        return np.where((height_m > LAND_M[0]) & (height_m < LAND_M[1]), height_m, np.float32(np.nan))
+
+
+def dem_layer(dem: Image, grid: Grid) -> Layer:
+    return _first_band(_Heights(dem.source), grid)
+
+
+def _first_band(source: Source, grid: Grid) -> Layer:
+    values = Image(source, "optical").aligned(grid).values  # as SAR, its zeros would be taken for padding
+    return bounded(lambda window: values.read(window)[0], grid)
 
 
 def road_map(image: Image, grid: Grid, feedback: Feedback) -> Layer:
@@ -59,9 +76,10 @@ def road_map(image: Image, grid: Grid, feedback: Feedback) -> Layer:
     top = 1.0
     for block in image.grid.window.tiles(BLOCK_PX):
         feedback.check()
+        trim_gdal_cache()
         top = float(np.fmax.reduce(image.source.read(block.clipped(image.grid.window)), None, initial=top))
-    layer = first_band(image, grid, top)
-    return lambda window: np.maximum(layer(window), 0)
+    layer = _first_band(image.source, grid)
+    return lambda window: np.maximum(layer(window), 0) / np.float32(top)
 
 
 def footprint(grid: Grid, other: Grid) -> Window:

@@ -89,9 +89,10 @@ def _sources(lines: Sequence[np.ndarray], runs: Sequence[np.ndarray]) -> list[st
 
 def write_mask(path: str | Path, roads: Sequence[Road], grid: Grid, feedback: Feedback = SILENT) -> None:
     """Write 1 within half its width of each road, else 0."""
+    pixel_m = grid.pixel_size_m()
     lines = [grid.to_pixel(coordinates(road.line)) for road in roads]
-    radii = [max(road.width_m / grid.resolution_m() / 2, 0.71) for road in roads]
-    boxes = np.array([Window.around(line, radius) for line, radius in zip(lines, radii)]).reshape(-1, 4)
+    radii = [np.maximum(road.width_m / pixel_m / 2, 0.71) for road in roads]  # across and down; never a broken line
+    boxes = np.array([Window.around(line, radius.max()) for line, radius in zip(lines, radii)]).reshape(-1, 4)
     blocks = cores(grid)
     with create_raster(path, grid, np.uint8) as writer:
         for done, block in enumerate(blocks, 1):
@@ -105,15 +106,15 @@ def write_mask(path: str | Path, roads: Sequence[Road], grid: Grid, feedback: Fe
             feedback.progress(done / len(blocks))
 
 
-def _draw(mask: np.ndarray, block: Window, start: np.ndarray, end: np.ndarray, radius: float) -> None:
-    """OpenCV would round the width to an odd number of pixels."""
-    if Window.around([start, end], radius).clipped(block).empty:
+def _draw(mask: np.ndarray, block: Window, start: np.ndarray, end: np.ndarray, radius: np.ndarray) -> None:
+    """OpenCV would round the width to an odd number of pixels, and knows only square ones."""
+    if Window.around([start, end], radius.max()).clipped(block).empty:
         return
     points = resample(np.array([start, end]), 64)
     for first, last in zip(points, points[1:]):
-        part, move = Window.around([first, last], radius).clipped(block), last - first
+        part, move = Window.around([first, last], radius.max()).clipped(block), (last - first) / radius
         if not part.empty:
-            east = np.arange(part.width) + part.col + 0.5 - first[0]
-            south = np.arange(part.height)[:, None] + part.row + 0.5 - first[1]
+            east = (np.arange(part.width) + part.col + 0.5 - first[0]) / radius[0]
+            south = (np.arange(part.height)[:, None] + part.row + 0.5 - first[1]) / radius[1]
             along = np.clip((east * move[0] + south * move[1]) / max(move @ move, 1e-12), 0, 1)
-            mask[part.within(block)] |= (east - along * move[0]) ** 2 + (south - along * move[1]) ** 2 <= radius**2
+            mask[part.within(block)] |= (east - along * move[0]) ** 2 + (south - along * move[1]) ** 2 <= 1

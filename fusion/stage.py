@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from osgeo import gdal
 
 from ..errors import InputError
 from ..imagery import Grid, Window
@@ -18,6 +20,9 @@ from .settings import TILE_LIMITS_PX, TILE_PX
 
 T = TypeVar("T")
 Layer = Callable[[Window], np.ndarray]  # float32 of shape (..., h, w), NaN for nodata and beyond the grid
+
+GDAL_CACHE_BYTES = 32 * 2**20
+_TRIMMING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -92,4 +97,14 @@ def each_tile(compute: Callable[[Window], T], windows: Sequence[Window], feedbac
             while waiting and len(running) < threads:
                 running.append(pool.submit(compute, waiting.popleft()))
             yield running.popleft().result()
+            trim_gdal_cache()
             feedback.progress((done + 1) / len(windows))
+
+
+def trim_gdal_cache() -> None:
+    """GDAL would keep the blocks of finished tiles, up to a twentieth of the machine's memory. Its limit stays."""
+    with _TRIMMING:
+        if gdal.GetCacheUsed() > GDAL_CACHE_BYTES:
+            limit = gdal.GetCacheMax()
+            gdal.SetCacheMax(GDAL_CACHE_BYTES)
+            gdal.SetCacheMax(limit)

@@ -21,7 +21,7 @@ from .inputs import (
     check_overlaps,
     check_placed,
     common_grid,
-    first_band,
+    dem_layer,
     road_map,
     sar_layer,
 )
@@ -44,7 +44,7 @@ class Map:
         tiles = cores(self.grid)
         with ExitStack() as files:
             writers = [
-                path and files.enter_context(create_raster(path, self.grid, np.float32, bands, np.nan))
+                files.enter_context(create_raster(path, self.grid, np.float32, bands, np.nan)) if path else None
                 for path in paths
             ]
             for planes, tile in zip(each_tile(self.layer, tiles, feedback), tiles):
@@ -73,7 +73,7 @@ def without_ridges(roads: Image, dem: Image, settings: Settings, feedback: Feedb
     check_has_data(dem, feedback)
     half_px = half_stretch_px(dem.grid.resolution_m(), settings)
     reject = partial(reject_ridges, half_px=half_px, settings=settings)
-    layers = [given.layer, first_band(dem, given.grid)]
+    layers = [given.layer, dem_layer(dem, given.grid)]
     return Map(Stage(reject, layers, segment_reach_px(half_px), given.grid), given.grid)
 
 

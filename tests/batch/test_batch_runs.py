@@ -18,6 +18,7 @@ from waytrace.imagery import open_image
 from waytrace.imagery.files import write_raster
 from waytrace.models.extract import extract
 from waytrace.models.segment import Segmentation
+from waytrace.models.shipped import model_path
 from waytrace.synthetic.mountains import generate_mountains
 
 
@@ -110,6 +111,18 @@ def test_a_run_is_not_resumed_after_a_change(area, tmp_path, computed, capsys, c
     assert len(list(tmp_path.glob("*.work/*.npz"))) == 2
     assert area.extract(scenes[0].parent, output, "--restart", *more.get(change, ())) == 130
     assert not list(tmp_path.glob("*.work/*.npz"))
+
+
+def test_a_model_that_differs_where_a_tile_is_computed_stops_the_run(area, tmp_path, capsys, monkeypatch):
+    model, compute = shutil.copy(area.model, tmp_path), workers.compute
+
+    def swap_then_compute(task):
+        shutil.copy(model_path("optical"), model)
+        return compute(task)
+
+    monkeypatch.setattr(workers, "compute", swap_then_compute)
+    assert area.extract(area.file, tmp_path / "roads.gpkg", "--model", model) == 1
+    assert "another model" in capsys.readouterr().err
 
 
 def test_a_change_to_a_file_behind_a_vrt_is_noticed(area, tmp_path, computed, capsys):

@@ -78,6 +78,13 @@ def test_inputs_of_other_crs_resolution_and_extent_are_laid_on_one_grid(valley, 
     assert {"sar", "sar+optical"} <= {road.sources for road in roads}
 
 
+def test_an_undeclared_void_in_the_dem_cuts_no_road(valley, lengths):
+    heights = valley.dem.copy()
+    heights[:, 35:42] = -32768
+    roads, _ = fuse(valley.image("sar"), None, image(heights, valley.grid.scaled(6, 6)), SETTINGS)
+    assert lengths(roads)[0] > 0.97
+
+
 def test_a_residual_shift_is_measured_and_removed():
     town = generate(1, 384)
     chain, _ = prepare(image(town.sar, moved(town.grid, 5, 3), "sar"), town.image(), None, Settings(8))
@@ -98,8 +105,9 @@ def test_speckle_and_flat_colour_hold_no_road(valley):
     assert fuse(None, image(np.full((3, 360, 360), 90, np.uint8), valley.grid), None, SETTINGS)[0] == []
 
 
-def test_the_mask_is_as_wide_as_the_roads(valley, valley_roads, tmp_path):
-    write_mask(tmp_path / "mask.tif", valley_roads, valley.grid)
+@pytest.mark.parametrize("squash", [1, 2])
+def test_the_mask_is_as_wide_as_the_roads_whatever_the_pixels_shape(valley, valley_roads, tmp_path, squash):
+    write_mask(tmp_path / "mask.tif", valley_roads, valley.grid.scaled(1 / squash, squash))
     area_m2 = gdal.Open(str(tmp_path / "mask.tif")).ReadAsArray().sum() * 25
     assert area_m2 == pytest.approx(20 * sum(road.line.length for road in valley_roads), rel=0.03)
 
