@@ -16,7 +16,7 @@ MESH_PX = 32  # between exact reprojections; a projection is linear to well unde
 
 
 def warp(read: Reader, source: Grid, target: Grid, window: Window) -> np.ndarray:
-    """A window of `target` as (bands, h, w), from `read(window, step)` on `source`. NaN stays NaN and does not spread."""
+    """A window of `target` as (bands, h, w), from `read(window, step)` on `source`. NaN does not spread."""
     colrow = _source_pixels(source, target, window)
     inside = source.window.contains(colrow)
     if not inside.any():

@@ -39,7 +39,7 @@ def test_any_window_holds_the_files_pixels_and_nan_beyond(ramps, window):
 def test_resampling_moves_nothing(ramps, resolution_m):
     other = ramps.resampled(resolution_m)
     places = GRID.to_map([(100.3, 90.8), (200.0, 150.5)])
-    assert other.values.sample(other.grid.to_pixel(places)).T == pytest.approx(GRID.to_pixel(places), abs=0.2)
+    assert pytest.approx(GRID.to_pixel(places), abs=0.2) == other.values.sample(other.grid.to_pixel(places)).T
 
 
 def test_aligning_to_another_crs_moves_nothing(ramps):

@@ -36,10 +36,12 @@ def centreline(circles: list[Circle], limits: Limits) -> Road:
     strays = ~(limits.in_reach(points) & limits.surface.image.grid.window.contains(points))
     points[strays] = rough[strays]
     for end in (0, -1):
-        is_pinned = end == 0 and limits.request.heading is not None
-        if is_pinned or not limits.allows(points[[end]])[0]:
-            points[end] = limits.click if is_pinned else rough[end]
-    points = _joined(_joined(points[::-1], circles[0].end, limits, width_px)[::-1], circles[-1].end, limits, width_px)
+        if not limits.allows(points[[end]])[0]:
+            points[end] = rough[end]
+    if limits.request.heading is not None:
+        points[0] = limits.click
+    for circle in (circles[0], circles[-1]):  # each turn reverses the line
+        points = _joined(_run_out(points[::-1], circle.end, limits, width_px), circle.end, limits, width_px)
     tolerance = max(TOLERANCE_WIDTHS * width_px, LEAST_TOLERANCE_PX)
     points = simplify(points, tolerance)
     points = _closed(_closed(points[::-1], circles[0].end, width_px)[::-1], circles[-1].end, width_px)
@@ -58,6 +60,18 @@ def recentred(surface: Surface, points: np.ndarray, width_px: float) -> np.ndarr
     trust = steepness * np.exp(-0.5 * ((widths - np.median(widths)) / (0.15 * width_px)) ** 2)
     pull, weight = gaussian_filter1d([trust * offsets.mean(axis=1), trust], 2.0, axis=1)
     return points + across * (pull / (weight + 0.1 * trust.mean() + 1e-9))[:, None]
+
+
+def _run_out(points: np.ndarray, end: End, limits: Limits, width_px: float) -> np.ndarray:
+    """The line carried straight on to the image's border, where the last templates saw only half a road."""
+    count = round(template_length(width_px) / SPACING_PX)
+    if end not in (End.EDGE, End.NODATA) or len(points) < 4 * count:
+        return points
+    last = points[-1 - count]
+    beyond = last + 2 * (last - points[-1 - 2 * count])
+    if limits.allows(np.array([last, beyond])).tolist() != [True, False]:
+        return points
+    return np.vstack([points[:-count], limits.last_allowed(last, beyond)[0]])
 
 
 def _joined(points: np.ndarray, end: End, limits: Limits, width_px: float) -> np.ndarray:

@@ -24,14 +24,14 @@ FAN = np.radians(np.arange(-30, 31, 10))  # the seven matching circles
 
 @dataclass(frozen=True)
 class Settings:
-    """Scores are sums of log-odds, one for each template's length of road. All were tuned on the training scenes."""
+    """Scores are sums of log-odds, one for each template's length of road. The defaults suit the training scenes."""
 
     chains: int = 8
     prediction_limit: float = np.radians(15)  # an edge at a wider angle belongs to a drive or a house
     steering: float = 0.7  # the share of a step's turn that the heading keeps; the rest is a sidestep
     momentum: float = 0.7  # the share of a bend that is expected to go on
     turn_cost: float = 0.55  # of a turn by one circle
-    doubt: float = 0.7  # taken from every circle's log-odds
+    doubt: float = 0.5  # taken from every circle's log-odds
     odds_limits: tuple[float, float] = (-2.0, 2.5)  # a tree says little against a road, one good circle little for it
     give_up: float = 12.0  # below the best score so far: five to six hidden templates, the paper's 5 W
     end_reward: float = 3.0  # roads tend to end on other roads and to leave the image
@@ -179,7 +179,7 @@ def closes_loop(leader: Circle, trail: np.ndarray) -> bool:
 
 
 def adapted_width(surface: Surface, circle: Circle, width_px: float, first_px: float) -> float:
-    """The width moved towards that between the edges here. It stays near the seed's, so a car park cannot draw it out."""
+    """The width moved towards that between the edges here. It stays near the seed's, even in a car park."""
     left, right = kerbs(surface, circle.colrow[None], np.array([circle.heading]), width_px)[0][0]
     return float(
         np.clip(width_px + 0.3 * (right - left - width_px), max(0.65 * first_px, NARROWEST_PX), 1.5 * first_px)

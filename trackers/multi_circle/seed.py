@@ -8,8 +8,8 @@ import numpy as np
 
 from .matching import NOISE, match
 from .segments import EdgesInBox
-from .surface import SMOOTH, Surface
-from .templates import Memory, Pose, cut_templates, template_length, unit
+from .surface import COLOUR, SMOOTH, Surface
+from .templates import CIRCLE, Memory, Pose, cut_templates, template_length, unit
 from .width import centred
 
 WIDTHS_PX = (3, 5, 7, 9, 13, 17, 23)
@@ -94,10 +94,18 @@ def _odds(surface: Surface, pose: Pose, click: np.ndarray, rank: int) -> float:
     geometric = EdgesInBox.around(surface.segments_near(points), points, pose.width_px).geometric_measure(
         headings[:, None]
     )
-    odds = match(templates, geometric.ravel(), Memory(surface, pose))
+    memory = Memory(surface, pose)
+    odds = match(templates, geometric.ravel(), memory)
     weights = np.array([1, 2, 3, 3, 3, 2, 1]) * surface.has_data(points)
     evidence = odds.clip(-1.5, 5) @ weights / max(weights.sum(), 9)
     off_centre = np.hypot(*(pose.colrow - click)) / (pose.width_px / 2 + 1)
-    return float(
-        0.6 + 1.4 * evidence - 1.4 * off_centre - 0.6 * np.log1p(rank) - 1.3 * max(np.log(pose.width_px / 8), 0)
-    )
+    prior = 0.9 - 1.4 * off_centre - 0.6 * np.log1p(rank) - 1.3 * max(np.log(pose.width_px / 8), 0)
+    return float(prior + 1.4 * evidence - 4 * _one_sided(memory))
+
+
+def _one_sided(memory: Memory) -> float:
+    """Near 1 for the rim of a field, which is even and has a long straight edge, but on one side only."""
+    section = memory.lasting[COLOUR]
+    unlike = np.linalg.norm(section - section[:, CIRCLE].mean(axis=1, keepdims=True), axis=0)
+    fainter, clearer = sorted([unlike[: CIRCLE.start].max(), unlike[CIRCLE.stop :].max()])
+    return float(np.exp(-((fainter / (2 * NOISE + 0.12 * clearer)) ** 2)))
