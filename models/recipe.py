@@ -8,7 +8,7 @@ from ..errors import InputError
 
 NETWORKS = ("compact", "uunet", "unet", "swin-fourier")
 PRESETS = ("full", "narrow")
-AUGMENTATIONS = ("paper", "strong")
+AUGMENTATIONS = ("paper", "mild", "strong")
 PATCH_MULTIPLE = 32  # five halvings
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from osgeo import ogr
+from shapely import wkb
 
 from ..errors import OutputError
 from ..imagery.files import gdal_errors
@@ -31,7 +32,7 @@ def write_roads(path: str | Path, roads: Iterable[Road], crs: str, image: str = 
             layer.StartTransaction()
             for road in roads:
                 feature = ogr.Feature(layer.GetLayerDefn())
-                feature.SetGeometry(ogr.CreateGeometryFromWkb(road.line.wkb))
+                feature.SetGeometry(ogr.CreateGeometryFromWkb(wkb.dumps(road.line, output_dimension=2)))
                 for name, value in zip(fields, (road.width_m, road.confidence, road.method, image, road.sources)):
                     feature.SetField(name, value)
                 layer.CreateFeature(feature)

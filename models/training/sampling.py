@@ -15,9 +15,11 @@ from . import augment
 from .scenes import IGNORE, Scene, to_tones
 
 MIN_ROAD_SHARE = 0.01  # Lin et al. 2021 drop patches with less
-EMPTY_SHARE = 0.2  # strong augmentation keeps this share of them, or fields and water would never be seen
+EMPTY_SHARE = 0.2  # mild and strong augmentation keep this share of them, or fields and water would never be seen
 TURNED_SHARE = 0.25  # Lin et al. 2021 flip and turn a quarter of the patches
-PLAIN_SHARE = 0.3  # strong augmentation leaves these at their own scale and colour
+PLAIN_SHARES = {"strong": 0.3, "mild": 0.7}  # of the patches, which keep their own scale and colour
+# Mild augmentation finishes a model: half its patches are rich in road, and some plain ones are grey.
+RICH_SHARE, RICH_ROAD_SHARE, GREY_SHARE = 0.5, 0.07, 0.15
 SIMULATED_SHARE = 0.25
 ZOOM = (0.7, 1.7)
 TRIES = 30
@@ -44,9 +46,12 @@ class Sampler:
             return np.repeat(augment.as_radar(tones, label == 1, rng)[..., None], self.card.bands, axis=2), label
         if self.recipe.augmentation == "paper":
             return self.cut(self.scenes, self.card, rng, freely=False)
-        plain = rng.random() < PLAIN_SHARE
+        plain = rng.random() < PLAIN_SHARES[self.recipe.augmentation]
         tones, label = self.cut(self.scenes, self.card, rng, freely=not plain)
         if plain:
+            is_colour = self.card.normalisation == "tone" and not self.card.sar_bands
+            if self.recipe.augmentation == "mild" and is_colour and rng.random() < GREY_SHARE:
+                tones = np.repeat(tones.mean(axis=2, keepdims=True), tones.shape[2], axis=2)
             return augment.expose(tones, rng, strength=0.3), label
         return augment.disguise(tones, label, self.card, rng)
 
@@ -54,8 +59,10 @@ class Sampler:
         self, scenes: Sequence[Scene], card: Card, rng: np.random.Generator, freely: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """A patch with enough road in it: flipped and quarter-turned, or `freely` turned and zoomed."""
-        strong = self.recipe.augmentation == "strong"
-        least = 0 if strong and rng.random() < EMPTY_SHARE else MIN_ROAD_SHARE
+        augmented = self.recipe.augmentation != "paper"
+        least = 0 if augmented and rng.random() < EMPTY_SHARE else MIN_ROAD_SHARE
+        if self.recipe.augmentation == "mild" and rng.random() < RICH_SHARE:
+            least = RICH_ROAD_SHARE
         size = self.recipe.patch_px
         for _ in range(TRIES):
             packed = scenes[rng.integers(len(scenes))].load(card)
@@ -70,7 +77,7 @@ class Sampler:
             if blank is not None and blank.mean() < 0.1 and (label == IGNORE).mean() < 0.5:
                 break
         tones = to_tones((_warp(packed, matrix, size, cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR, 128))[..., :-1])
-        if strong or rng.random() < TURNED_SHARE:
+        if augmented or rng.random() < TURNED_SHARE:
             turns, flip = rng.integers(4), rng.choice([1, -1])
             tones, label = (np.rot90(array, turns)[::flip] for array in (tones, label))
         return np.ascontiguousarray(tones), np.ascontiguousarray(label)

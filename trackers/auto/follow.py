@@ -17,6 +17,7 @@ TURN_COSTS = 1.2 * np.abs(TURNS) + 5.0 * TURNS**2
 BEAM = 40
 CELL_PX, CELL_RADIANS = 1.5, np.radians(8)  # of paths that end in one such cell only the best goes on
 BEAM_SPREAD = 5.0  # paths this far behind the best are dropped
+TURNING_PX = 16.0
 PATIENCE = 8.0  # the search ends when every path has lost this much since the best end
 SOFTNESS = 3.0  # logits at which a step gains half of the most that it can
 JOIN_PX = 3.0
@@ -95,6 +96,8 @@ def follow(
                 best, end = worth[index], (step - 1, parents[index], last, reason)
         scores = scores + np.where(stopped, -np.inf, gains)
         kept = _distinct(points, headings, scores, best - PATIENCE)
+        if len(kept) and scores[kept[0]] > best:  # the road goes on well, so the turnings that it passed are let go
+            kept = kept[np.hypot(*(points[kept] - points[kept[0]]).T) < TURNING_PX]
         points, headings, scores = points[kept], headings[kept], scores[kept]
         history.append((points, parents[kept]))
         if len(points) and step >= LEAST_STEPS and scores[0] > best:

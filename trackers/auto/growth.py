@@ -11,9 +11,9 @@ from ...imagery import Window
 from ...network.graph import CONFIDENCE, XY, Graph, Node
 
 # Worth is in pixels of road times confidence over the threshold.
-BRANCH_COST = 5.0  # a dead end must be worth this much, which leaves driveways out
-LINK_WORTH = 7.0  # what closing a loop, or reaching a known road or the image's edge, is worth
-MAX_CREDIT = 14.0  # the most that the roads beyond a doubtful stretch can pay for it
+BRANCH_COST = 9.0  # a dead end must be worth this much, which leaves driveways out
+LINK_WORTH = 10.0  # what closing a loop or reaching a known road is worth; the image's edge is worth half
+MAX_CREDIT = 16.0  # the most that the roads beyond a doubtful stretch can pay for it
 LEAST_BRANCH_PX = 16
 
 
@@ -31,9 +31,9 @@ def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, thre
     pays: dict[int, bool] = {}
     for edge, near, far in reversed(tree):
         beyond = worth.get(far, 0.0)
-        if far in anchors or not inner.contains(far):
+        if far in anchors:
             beyond += LINK_WORTH
-        elif any(link in links and gains[link][-1] > -LINK_WORTH for link in graph.at[far]):
+        elif not inner.contains(far) or any(link in links and gains[link][-1] > -LINK_WORTH for link in graph.at[far]):
             beyond += LINK_WORTH / 2
         whole = gains[edge][-1] + min(beyond, MAX_CREDIT)
         stub = _stub(graph.leaving(edge, near), threshold)[0]

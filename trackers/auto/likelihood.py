@@ -23,6 +23,7 @@ SURE_LOGIT = 0.5  # where the model agrees this well with the user, nothing else
 NEIGHBOURHOOD_PX = 96
 BACKGROUND_STRIDE = 5
 BACKGROUND_ODDS = 8.0
+RIM_PX, RIM_LOGIT = 3, -2.0
 NO_MODEL_LOGIT = -5.0
 FIRMNESS = np.array([8.0, 0.15, 0.4, 0.25, 0.3])
 # A road is seldom as clear all along as where it was clicked, so the examples are also shown faded.
@@ -41,8 +42,17 @@ class Likelihood:
 
     def read(self, window: Window) -> np.ndarray:
         if self.trust is None:
-            return self._model(window)
-        return np.tensordot(self.trust[:BIAS], self._evidence(window), 1) + self.trust[BIAS]
+            logits = self._model(window)
+        else:
+            logits = np.tensordot(self.trust[:BIAS], self._evidence(window), 1) + self.trust[BIAS]
+        # A road that shows only in the image's outermost pixels has its centre outside, unless the user clicks there.
+        whole = self.view.image.grid.window
+        inner = window.clipped(whole.grown(-RIM_PX))
+        if inner != window and whole.grown(-2 * RIM_PX).contains(self.view.click):
+            kept = logits[inner.within(window)].copy()
+            logits = np.minimum(logits, RIM_LOGIT)
+            logits[inner.within(window)] = kept
+        return logits
 
     def prepare(self, window: Window) -> Iterator[None]:
         """Compute what reading the window needs, and yield after each tile, so that the caller can be stopped."""

@@ -20,7 +20,7 @@ SLIP_PX = 5  # how far from the centre a click may be
 ANGLES = np.arange(36) * np.pi / 36
 SLIP_COST = 0.04  # logits for each square pixel between the click and the centre
 CHANCE_CLARITY = 1.7  # bare ground reaches this
-BLIND_LOGIT = -6.0  # and the model says less than this of it
+BLIND_LOGIT = -3.5  # and the model says less than this of it
 LEAD_PX, LEAD_WORTH = 100, 3.0
 BAND_WORTH = 1.0  # logits for each unit of a band's contrast over its noise
 
@@ -34,7 +34,6 @@ class Seed:
     clarity: float  # the band's contrast with its weaker side, over the noise along it
     agreement: float  # the model's mean logit along it
     tone: np.ndarray  # its mean in each channel
-    lead: float  # from 0 to 1: how surely it leads to a known road
 
     @property
     def is_clear(self) -> bool:
@@ -42,7 +41,7 @@ class Seed:
 
     @property
     def shows_road(self) -> bool:
-        return self.is_clear or self.agreement > BLIND_LOGIT or self.lead > 0.2
+        return self.is_clear or self.agreement > BLIND_LOGIT
 
     @property
     def stretch(self) -> np.ndarray:
@@ -89,8 +88,8 @@ def find_seed(
     # A click lies on its road, so the centre of a narrow one cannot be far from it.
     slip_cost = slip_cost + 0.5 * np.maximum(np.abs(slips) - np.array(widths)[:, None, None] / 2 - 1, 0)
     scores = agreement + BAND_WORTH * np.minimum(np.abs(contrast), 4) + 0.01 * np.abs(contrast) - slip_cost
-    leads = _leads_to(known, click, directions) if known else np.zeros(len(angles))
-    scores += LEAD_WORTH * leads[:, None]
+    if known:
+        scores += LEAD_WORTH * _leads_to(known, click, directions)[:, None]
     width, turn, slip = np.unravel_index(scores.argmax(), scores.shape)
     half = widths[width] // 3
     core = slice(ACROSS_PX + slips[slip] - half, ACROSS_PX + slips[slip] + half + 1)
@@ -102,7 +101,6 @@ def find_seed(
         clarity=float(abs(contrast[width, turn, slip])),
         agreement=float(agreement[turn, slip]),
         tone=np.array([np.median(strips(plane)[turn, 4:-4, core]) for plane in tones], np.float32),
-        lead=float(leads[turn]),
     )
 
 

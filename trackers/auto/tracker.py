@@ -24,10 +24,13 @@ from .view import View
 from .wire import link
 
 NO_ROAD = "No road shows here. Click nearer its middle, or click two points to get the road between them."
+GUESSED = "No road shows clearly here, so this line is a guess. Check it, or click the two ends of the road."
 MAPPED = "This road is mapped already. Click one that is not."
 OUT_OF_REACH = "The click is outside the reach. Click inside the view, or choose another reach."
 GROWN = "Mapped the connected roads."
 AT_LIMIT = "Mapped the connected roads as far as the reach. Click further out to go on."
+SEED_WORTH, ROAD_WORTH = 6.0, 4.0  # in examples: how far the seed, and then its road, move the trust
+FOLLOW_LOGIT = -1.0  # at which the clicked road neither gains nor loses
 MARGIN_PX = 80
 FRINGE_PX = 20  # a road that comes this near a side of the window may go on beyond it
 
@@ -46,12 +49,15 @@ def track(image: Image, request: Request, settings: Settings = Settings()) -> It
         yield Step(reason=refusal, warnings=view.warnings, progress=1)
         return
     scene = likelihood_at(view, learn(view))
-    if request.heading is None and not scene.seed.shows_road:
+    is_guess = request.heading is None and not scene.seed.shows_road
+    if is_guess and not view.known.lines:  # a first click may be a try; later ones are on the roads that are left
         yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
         return
     path, own = yield from _clicked_road(scene)
     if len(path.points) < 2:
         yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
+    elif is_guess:
+        yield Step(_one_road(scene, path.points), GUESSED, view.warnings, 1)
     elif request.branches:
         yield from _network(scene, path)
     else:
@@ -84,11 +90,6 @@ def _clicked_road(scene: Likelihood) -> Generator[Step, None, tuple[Path, Likeli
         if path.reason == LOOP:
             break
     return Path(points, " ".join(dict.fromkeys(reasons)) or FADED), own
-
-
-SEED_WORTH = 6.0
-ROAD_WORTH = 4.0
-FOLLOW_LOGIT = -1.0
 
 
 def _one_road(likelihood: Likelihood, points: np.ndarray) -> list[Road]:
