@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,8 @@ from .reshaping import reroute
 from .sheet import Sheet
 from .topology import merge_drafts
 
+Reselect = Callable[[float], Sequence[Line]]
+
 
 @dataclass(frozen=True)
 class Edit:
@@ -22,7 +24,7 @@ class Edit:
     apply: Callable[[Sheet], None] = lambda sheet: None
     seed: np.ndarray | None = None  # where the user said that there is a road
     bridge: np.ndarray | None = None  # a crossing that it marks as a bridge, or as none again
-    reselect: Callable[[float], Sequence[Line]] | None = None  # the lines that it adds, at another eagerness
+    reselect: Reselect | None = None  # the lines that it adds, at another eagerness
     is_stroke: bool = False  # placed by the user, so that Backspace takes it back whole
     after: int = 0  # how many steps the layer had then, so that Undo takes the two kinds in order
 
@@ -91,10 +93,10 @@ class Preview:
     def redo(self) -> None:
         self._run(self.undone.pop())
 
-    def set_eagerness(self, eagerness: float) -> None:
-        """Choose each auto trace anew, and make the user's corrections again."""
+    def choose_anew(self, chosen: Mapping[Reselect, Sequence[Line]]) -> None:
+        """Put other lines in place of those of each auto trace, and make the user's corrections again."""
         edits = [
-            replace(edit, apply=Edit.adding(edit.reselect(eagerness)).apply) if edit.reselect else edit
+            replace(edit, apply=Edit.adding(chosen[edit.reselect]).apply) if edit.reselect in chosen else edit
             for edit in self.edits
         ]
         self.edits, self._results = [], [()]

@@ -13,6 +13,7 @@ from .line import CONFIDENCE, EXACT_M, ON_ARC, XY, Line, Stretch, Z, chained, ga
 from .sheet import Sheet
 
 PARALLEL = 0.85  # the cosine of 32 degrees
+SHORT_UNITS = 20
 DOUBLED_TOLERANCES = 3  # a road that runs beside another for less than this is only meeting it
 
 
@@ -106,6 +107,15 @@ def merge_drafts(sheet: Sheet) -> None:
             (first, here), (second, there) = sorted(met, key=lambda pair: -pair[0].length)
             if all(first.values.get(key) == second.values.get(key) for key in ("method", "image")):
                 join(sheet, first, here.at, second, there.at)
+
+
+def absorb_short_drafts(sheet: Sheet) -> None:
+    """A link of a few metres lengthens the stored road that it continues, rather than become a feature."""
+    for end in [end for line in sheet.drafts if line.length < SHORT_UNITS * sheet.unit for end in line.ends]:
+        met = sorted(sheet.within(end, EXACT_M), key=lambda pair: pair[0].is_draft)
+        if [line.is_draft for line, foot in met if line.is_end(foot.at)] == [False, True] and len(met) == 2:
+            (stored, here), (link, there) = met
+            join(sheet, stored, here.at, link, there.at)
 
 
 def joined_points(first: Line, at: float, second: Line, second_at: float) -> np.ndarray:

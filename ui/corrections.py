@@ -14,7 +14,7 @@ from ..editing.line import XY, Line, Stretch, gap, vertices
 from ..editing.picking import OnRoad
 from ..editing.preview import Edit
 from ..editing.sheet import Sheet
-from ..editing.topology import add_nodes, doubled_share, knit
+from ..editing.topology import absorb_short_drafts, add_nodes, doubled_share, knit
 from ..errors import InputError
 from ..trackers.auto import recentre
 from .requests import prepare_request
@@ -93,12 +93,15 @@ def join(bench: Workbench, wire: Wire, xy: np.ndarray, with_draft: bool) -> None
     def add(line: Line) -> None:
         if with_draft:
             bench.edit_preview(Edit.adding([line], is_stroke=True), tr("Join roads"))
-            bench.say(tr("Joined."))
         else:
             sheet = bench.place().target.sheet()
             sheet.add(line)
             knit(sheet, split=bench.settings.split)
-            bench.add_drafts(sheet, tr("Join roads"))
+            if not sheet.drafts:
+                raise InputError(tr("That is mapped already, so nothing was added."))
+            absorb_short_drafts(sheet)
+            bench.write(sheet, tr("Join roads"))
+        bench.say(tr("Joined."))
 
     wire.end_at(xy, _unless_outdated(bench, add))
 

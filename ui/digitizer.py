@@ -9,7 +9,7 @@ from html import escape
 from typing import Any
 
 from qgis.core import Qgis, QgsProject, QgsRasterLayer
-from qgis.PyQt.QtCore import QObject, QTimer
+from qgis.PyQt.QtCore import QObject
 from qgis.PyQt.QtWidgets import QApplication
 
 from ..errors import InputError
@@ -40,7 +40,6 @@ class Digitizer(QObject):
         self.tracing = Tracing(bench, self.pois)
         self.gestures = Gestures(self.tracing)
         self.tool, self.panel = TraceTool(self.gestures), Panel()
-        self._reselect = QTimer(self, singleShot=True, interval=0)  # a slider outruns the redrawing
         self._guess: Job | None = None
         commands = self._commands()
         self.keys = Keys(iface, commands)
@@ -51,7 +50,6 @@ class Digitizer(QObject):
             (self.panel.changed, self._apply_settings),
             (self.panel.gestures.pressed, self.take_tool),
             (self.panel.controls["suggestions"].widget.activated, self._start_review),
-            (self._reselect.timeout, partial(tool.run, self._apply_eagerness)),
             (bench.said, self._say),
             (bench.changed, self._show_state),
             (bench.tally.changed, self._show_state),
@@ -71,7 +69,6 @@ class Digitizer(QObject):
     def close(self) -> None:
         self._store()
         self.put_tool_down()
-        self._reselect.stop()
         for signal, slot in self._connections:
             signal.disconnect(slot)
         self.keys.close()
@@ -161,6 +158,7 @@ class Digitizer(QObject):
             "discard": self.gestures.discard,
             "cautious": lambda: slider.setValue(slider.value() - slider.pageStep()),
             "eager": lambda: slider.setValue(slider.value() + slider.pageStep()),
+            "peek": bench.overlay.peek,
             "doubt": settled(review.show_next_doubt),
             "recentre": settled(recentre),
             "keep": settled(partial(review.decide, True)),
@@ -180,7 +178,7 @@ class Digitizer(QObject):
             self.tool.let_go()
             self._say("", False)
         if differ("eagerness"):
-            self._reselect.start()
+            self.tracing.follow_slider()
         if differ("suggestions"):
             self.review.put_away()
         with self.bench.guard():
@@ -192,13 +190,6 @@ class Digitizer(QObject):
                 with suppress(InputError):  # the hint asks for the layer that is missing
                     self.pois.redraw()
         self._show_state()
-
-    def _apply_eagerness(self) -> None:
-        preview = self.bench.preview
-        if any(edit.reselect for edit in preview.edits):
-            preview.set_eagerness(self.bench.settings.eagerness / 100)
-            self.bench.redraw()
-            self.bench.say(tr("Traced {}.").format(self.bench.length(sum(line.length for line in preview.lines))))
 
     def _guess_sensor(self) -> None:
         bench, layer = self.bench, self.bench.layer(self.bench.settings.image, QgsRasterLayer)

@@ -21,6 +21,7 @@ def commands() -> dict[str, tuple[str, str]]:
         "window": ("3", tr("A/B/C window")),
         "cautious": ("[", tr("More cautious")),
         "eager": ("]", tr("More eager")),
+        "peek": ("H", tr("Look under the preview")),
         "doubt": ("N", tr("Next doubt")),
         "recentre": ("Shift+C", tr("Recentre selected lines")),
         "keep": ("K", tr("Keep suggestion")),

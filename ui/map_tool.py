@@ -20,7 +20,7 @@ from .gestures import Gestures
 from .overlay import HOVER
 from .pointer import Pointer
 
-PICK_PX = 8
+PICK_PX, VERTEX_PICK_PX = 8, 12  # a vertex that is placed near a road is meant for it; a seed may be for the next
 DRAG_PX = 6
 FARTHEST_PICK_UNITS = 150  # zoomed out further, the cursor covers too many roads to mean one
 CTRL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
@@ -171,9 +171,11 @@ class TraceTool(QgsMapTool):
         points = [self.toMapCoordinates(position + step) for step in (QPoint(), QPoint(1, 0))]
         xy, beside = bench.on_canvas.to_frame([(point.x(), point.y()) for point in points])
         pixel, shift = gap(xy, beside), bool(self._modifiers & SHIFT)
-        hit = pick(sheet, xy, PICK_PX * pixel) if PICK_PX * pixel < FARTHEST_PICK_UNITS * sheet.unit else None
+        places_vertex = self.gestures.places_vertex(shift)
+        radius = pixel * (VERTEX_PICK_PX if places_vertex else PICK_PX)
+        hit = pick(sheet, xy, radius) if radius < FARTHEST_PICK_UNITS * sheet.unit else None
         match, snapped = QgsPointLocator.Match(), None
-        if self.gestures.places_vertex(shift):
+        if places_vertex:
             match = canvas.snappingUtils().snapToMap(points[0], None, not is_click)
         self.indicator.setMatch(match)
         if match.isValid():

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qgis.core import QgsGeometry
 from qgis.gui import QgsMapCanvas, QgsRubberBand
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtGui import QColor
 
 from ..compat import LINE_GEOMETRY, POINT_GEOMETRY
@@ -21,6 +21,7 @@ from ..layers.frame import Frame, Projection
 
 ICON = QgsRubberBand.IconType
 CASING = "#b0101010"
+PEEK_MS = 800  # longer than a keyboard waits before it repeats
 WKB_LINE, WKB_POINTS, WKB_LINES = 2, 4, 5
 
 
@@ -68,6 +69,8 @@ class Overlay:
         self.projection: Projection | None = None
         self.shown: dict[Mark, Sequence[np.ndarray]] = {}
         self._bands = {mark: _band(canvas, mark.value) for mark in Mark}
+        self._peeking = QTimer(canvas, singleShot=True, interval=PEEK_MS)
+        self._peeking.timeout.connect(self._fade)
 
     def set_frame(self, frame: Frame | None) -> None:
         """Also after the canvas has changed its CRS."""
@@ -102,12 +105,23 @@ class Overlay:
         for level, mark in enumerate(GRADES):
             self.show(mark, [stretch.points for grade, stretch in graded if grade == level])
 
+    def peek(self) -> None:
+        """Let the image show through for a moment. A key that is held repeats, and so keeps it so."""
+        self._fade(0.1)
+        self._peeking.start()
+
+    def _fade(self, opacity: float = 1.0) -> None:
+        for band in self._bands.values():
+            band.setOpacity(opacity)
+
     def clear(self, *marks: Mark) -> None:
         for mark in marks:
             if self.shown.pop(mark, None) is not None:
                 self._bands[mark].reset(LINE_GEOMETRY if mark.value.icon is None else POINT_GEOMETRY)
 
     def close(self) -> None:
+        self._peeking.stop()
+        self._peeking.deleteLater()
         self.set_frame(None)
         for band in self._bands.values():
             self.canvas.scene().removeItem(band)

@@ -20,6 +20,7 @@ from .overlay import REVIEW, Mark
 from .resources import tr
 from .workbench import Workbench
 
+CLOSE_UP_UNITS = 350
 FEW = 25  # suggestions that are joined in without a progress dialog
 
 
@@ -166,5 +167,10 @@ class Review:
         bench.say(f"{tr('The green road of {} is suggested.').format(length)} {rating}".strip())
 
     def _pan_to(self, xy: np.ndarray) -> None:
-        self.bench.canvas.setCenter(QgsPointXY(*self.bench.on_canvas.from_frame(xy).tolist()))
-        self.bench.canvas.refresh()
+        """And zoom in, if the road is too small to judge."""
+        canvas, projection = self.bench.canvas, self.bench.on_canvas
+        close_up = projection.rectangle(box_around(xy, CLOSE_UP_UNITS * projection.frame.unit / 2))
+        if canvas.extent().width() > 1.5 * close_up.width() and canvas.extent().height() > 1.5 * close_up.height():
+            canvas.setExtent(close_up)
+        canvas.setCenter(QgsPointXY(*projection.from_frame(xy).tolist()))
+        canvas.refresh()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..editing.line import Line
-from ..editing.preview import Edit
+from ..editing.preview import Edit, Reselect
 from ..network import Road
 from ..trackers import Step, trace_steps
 from .pois import Pois
@@ -24,11 +24,17 @@ class Growth(NamedTuple):
     warning: str  # about the POIs
 
 
+class Choice(NamedTuple):
+    eagerness: int
+    lines: dict[Reselect, Sequence[Line]]
+
+
 class Tracing:
     def __init__(self, bench: Workbench, pois: Pois) -> None:
         self.bench, self._pois = bench, pois
         self.progress = 0.0
         self._seed: np.ndarray | None = None
+        self._choosing: Job | None = None
 
     @property
     def is_running(self) -> bool:
@@ -72,9 +78,36 @@ class Tracing:
 
         self.settle(start)
 
+    def follow_slider(self) -> None:
+        """Choose the preview's roads again. One job serves the whole of a drag, and skips what it cannot keep up with."""
+        bench, preview = self.bench, self.bench.preview
+        choosers = [edit.reselect for edit in preview.edits if edit.reselect]
+        if not choosers or bench.worker.is_pending(self._choosing):
+            return
+
+        def choose(eagerness: int) -> Choice:
+            return Choice(eagerness, {reselect: reselect(eagerness / 100) for reselect in choosers})
+
+        def work() -> Iterator[Choice]:
+            done = None
+            while (wanted := bench.settings.eagerness) != done:
+                yield choose(done := wanted)
+
+        def show(choice: Choice) -> None:
+            if bench.preview is preview:
+                preview.choose_anew(choice.lines)
+                bench.redraw()
+                bench.say(tr("Traced {}.").format(bench.length(sum(line.length for line in preview.lines))))
+
+        def finish(choice: Choice) -> None:
+            show(choice if choice.eagerness == bench.settings.eagerness else choose(bench.settings.eagerness))
+
+        self._choosing = Job(Kind.EDIT, work, finish, show)
+        bench.worker.submit(self._choosing)
+
     def _start(self, clicks: Sequence[np.ndarray], heading: np.ndarray | None, name: str) -> None:
         bench = self.bench
-        place, method = bench.place(), bench.settings.tracker
+        place, method, eagerness = bench.place(), bench.settings.tracker, bench.settings.eagerness
         image, frame = place.image, place.frame
         request = prepare_request(bench, clicks, heading)
         pois = self._pois.placer(image) if method == "atp-road" else lambda: (None, "")
@@ -102,10 +135,12 @@ class Tracing:
             step, warning = growth or (Step(), "")
             lines, reselect, bench.growing = drafts(step.roads), step.reselect, ()
             if lines:
-                again = None if reselect is None else lambda eagerness: drafts(reselect(eagerness))
+                again = None if reselect is None else lambda other: drafts(reselect(other))
                 bench.edit_preview(replace(Edit.adding(lines, self._seed), reselect=again))
             else:
                 bench.redraw()
+            if bench.settings.eagerness != eagerness:  # the slider has moved meanwhile
+                self.follow_slider()
             warnings = [text for text in (warning, *step.warnings) if text]
             found = tr("Traced {}.").format(bench.length(sum(line.length for line in lines))) if lines else ""
             reason = step.reason or ("" if lines else tr("No road was found here. Click nearer its middle."))

@@ -62,6 +62,9 @@ class Worker(QThread):
         """Whether a job of these kinds, or of any, has still to report."""
         return any(job.kind in (kinds or Kind) for job in self._jobs)
 
+    def is_pending(self, job: Job | None) -> bool:
+        return job in self._jobs
+
     def cancel(self, *kinds: Kind) -> None:
         """Returns at once: the thread drops the job at its next result."""
         for job in [job for job in self._jobs if job.kind in (kinds or Kind)]:

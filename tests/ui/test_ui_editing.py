@@ -77,6 +77,14 @@ def test_a_bridge_that_is_marked_on_the_preview_gets_no_node(user):
     assert first.crosses(second) and not set(first.coords) & set(second.coords)
 
 
+def test_a_short_join_lengthens_the_road_and_makes_no_feature(user):
+    by_hand(user, (10, 100), (110, 100))
+    by_hand(user, (60, 112), (60, 180))
+    user.drag((60, 112), (60, 100))
+    assert sorted(road.length for road in user.roads()) == pytest.approx([50, 50, 80], abs=2)
+    assert len(set.intersection(*(set(road.coords) for road in user.roads()))) == 1
+
+
 def test_a_reroute_does_not_land_after_an_undo(user):
     by_hand(user, (140, 100), (190, 120), (240, 100))
     by_hand(user, (10, 10), (50, 10))
@@ -128,6 +136,23 @@ def test_next_doubt_pans_to_a_road_that_stops_short(user):
     assert tuple(user.canvas.center()) == pytest.approx(to_map((50, 45)), abs=1) and "stops just short" in user.news
     user.press("doubt")
     assert "last" in user.news
+
+
+def test_next_doubt_zooms_in_from_afar(user):
+    by_hand(user, (10, 30), (100, 30))
+    by_hand(user, (50, 90), (50, 45))
+    user.canvas.zoomByFactor(10)
+    user.press("doubt")
+    assert user.canvas.extent().width() == pytest.approx(350, abs=5)
+
+
+def test_a_key_lets_the_image_show_through_the_preview_for_a_moment(user):
+    def is_faded():
+        return any(item.opacity() < 0.5 for item in user.canvas.scene().items())
+
+    user.digitizer.keys.actions["peek"].trigger()
+    assert is_faded()
+    user.wait(lambda: not is_faded())
 
 
 def test_the_tally_follows_undo_and_survives_saving(user):
