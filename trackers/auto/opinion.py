@@ -18,8 +18,6 @@ CELL_PX = 4  # features come one to a cell
 TILE_PX = 320
 HALO_PX = 32
 BLOCK_PX = 16  # the networks take multiples of this
-DOUBT = 99.0
-SECOND_LOOKS = ((1, 1.0), (2, 0.7))  # quarter turns and zoom
 LOGIT_LIMIT = 9.0
 
 
@@ -96,19 +94,10 @@ class FeatureOpinion(Opinion):
         probability, features = self._prediction.model.predict(channels, features=True)
         return np.where(np.isnan(channels[0]), np.float32(np.nan), logit(probability)), features
 
-    def _look_again(self, window: Window, turns: int, zoom: float) -> np.ndarray:
-        """The logits of the window when it is mirrored, turned and zoomed."""
-        size = [max(2, round(side * zoom / BLOCK_PX)) * BLOCK_PX for side in window[2:]]
-        planes = [cv2.resize(plane, size, interpolation=cv2.INTER_AREA) for plane in self._prediction.channels(window)]
-        probability = self._prediction.model.predict(np.rot90(planes, turns, (1, 2))[:, ::-1])[0]
-        return cv2.resize(np.rot90(logit(probability)[::-1], -turns), window[2:], interpolation=cv2.INTER_LINEAR)
-
     def _compute(self, cells: Window) -> np.ndarray:
         tile = Window(*(CELL_PX * side for side in cells))
         seen = self._around(tile.grown(HALO_PX))
         logits, features = self._look(seen)
-        if _doubt(logits) > DOUBT:
-            logits = np.mean([logits, *(self._look_again(seen, *look) for look in SECOND_LOOKS)], axis=0)
         inside = tile.clipped(self._whole)
         whole_tile = np.full((TILE_PX, TILE_PX), np.nan, np.float32)
         whole_tile[inside.within(tile)] = logits[inside.within(seen)]
@@ -148,11 +137,6 @@ def _raster_probability(path: Path, image: Image) -> Tiles:
         return numbers / 255 if raster.source.is_byte and (numbers > 1).any() else numbers
 
     return Tiles(probability, values.size)
-
-
-def _doubt(logits: np.ndarray) -> float:
-    """The area where the model hesitates, over the area where it sees road."""
-    return float((np.abs(logits + 1) < 1.5).sum() / ((logits > 0.5).sum() + 0.01 * logits.size))
 
 
 def _cells(window: Window) -> Window:

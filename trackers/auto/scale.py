@@ -27,7 +27,7 @@ def candidates(image: Image, source: Model | Path | None, width_m: float | None)
     if not has_scale:
         usual, factors = own_m, (1.6, 2.5, 4.0, 6.4)
     elif image.sensor == "sar":
-        usual, factors = max(own_m, SAR_STREET_M), (0.65, 1.6, 2.5) if own_m < COARSE_M else (0.6,)
+        usual, factors = max(own_m, SAR_STREET_M), (0.65, 1.6, 2.5) if own_m < COARSE_M else ()
     else:
         usual = trained_m or (max(own_m, 1.0) if own_m > COARSE_M else 1.0)
         usual, factors = max(usual, own_m / 2.2), (1.5, 0.67) if own_m < 0.8 * usual else (1.5,)

@@ -19,6 +19,7 @@ ACROSS_PX = 24
 SLIP_PX = 5  # how far from the centre a click may be
 ANGLES = np.arange(36) * np.pi / 36
 SLIP_COST = 0.04  # logits for each square pixel between the click and the centre
+BESIDE_PX, BESIDE_LOGITS = (6, 13), 1.5
 CHANCE_CLARITY = 1.7  # bare ground reaches this
 BLIND_LOGIT = -3.5  # and the model says less than this of it
 LEAD_PX, LEAD_WORTH = 100, 3.0
@@ -34,6 +35,7 @@ class Seed:
     clarity: float  # the band's contrast with its weaker side, over the noise along it
     agreement: float  # the model's mean logit along it
     tone: np.ndarray  # its mean in each channel
+    beside: np.ndarray | None  # the direction of an unmapped road that the model sees next to the click, not under it
 
     @property
     def is_clear(self) -> bool:
@@ -81,9 +83,19 @@ def find_seed(
     slips = np.arange(-SLIP_PX, SLIP_PX + 1)
     contrast = np.array([_contrast(grey, width, slips + ACROSS_PX) for width in widths])  # (width, angle, slip)
     agreement = np.full(contrast.shape[1:], -np.float64(LOGIT_LIMIT))
+    beside = None
     if logits is not None:
-        lines = strips(np.nan_to_num(logits, nan=-3.0))[..., slips + ACROSS_PX]
-        agreement = np.average(lines, axis=1, weights=np.exp(-((along / HALF_LENGTH_PX) ** 2)))
+        weights = np.exp(-((along / HALF_LENGTH_PX) ** 2))
+        lines = np.average(strips(np.nan_to_num(logits, nan=-3.0)), axis=1, weights=weights)
+        agreement = lines[:, slips + ACROSS_PX]
+        near = np.where(np.abs(across) <= BESIDE_PX[1], lines, -np.inf)
+        turn, offset = np.unravel_index(near.argmax(), near.shape)
+        neighbour = click + across[offset] * normals[turn]
+        is_apart = abs(across[offset]) >= BESIDE_PX[0] and near.max() > max(
+            0, lines[:, ACROSS_PX].max() + BESIDE_LOGITS
+        )
+        if is_apart and not (known and known.nearest(neighbour)[0] < SLIP_PX):
+            beside = directions[turn]
     slip_cost = SLIP_COST * slips**2 * (8 / np.maximum(widths, 8))[:, None, None] ** 2
     # A click lies on its road, so the centre of a narrow one cannot be far from it.
     slip_cost = slip_cost + 0.5 * np.maximum(np.abs(slips) - np.array(widths)[:, None, None] / 2 - 1, 0)
@@ -101,6 +113,7 @@ def find_seed(
         clarity=float(abs(contrast[width, turn, slip])),
         agreement=float(agreement[turn, slip]),
         tone=np.array([np.median(strips(plane)[turn, 4:-4, core]) for plane in tones], np.float32),
+        beside=beside,
     )
 
 

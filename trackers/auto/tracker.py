@@ -25,12 +25,14 @@ from .wire import link
 
 NO_ROAD = "No road shows here. Click nearer its middle, or click two points to get the road between them."
 GUESSED = "No road shows clearly here, so this line is a guess. Check it, or click the two ends of the road."
+BESIDE = "The click is beside a road, so this line is a guess. To trace that road, click nearer its middle."
 MAPPED = "This road is mapped already. Click one that is not."
 OUT_OF_REACH = "The click is outside the reach. Click inside the view, or choose another reach."
 GROWN = "Mapped the connected roads."
 AT_LIMIT = "Mapped the connected roads as far as the reach. Click further out to go on."
 SEED_WORTH, ROAD_WORTH = 6.0, 4.0  # in examples: how far the seed, and then its road, move the trust
 FOLLOW_LOGIT = -1.0  # at which the clicked road neither gains nor loses
+BESIDE_GUESS_PX = 30
 MARGIN_PX = 80
 FRINGE_PX = 20  # a road that comes this near a side of the window may go on beyond it
 
@@ -50,9 +52,15 @@ def track(image: Image, request: Request, settings: Settings = Settings()) -> It
         return
     scene = likelihood_at(view, learn(view))
     is_guess = request.heading is None and not scene.seed.shows_road
-    if is_guess and not view.known.lines:  # a first click may be a try; later ones are on the roads that are left
+    if is_guess and not view.known.lines and not _has_road_nearby(scene):
         yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
         return
+    if scene.seed.beside is not None and view.known.lines and request.heading is None:
+        # Any search would slide on to the neighbour, which may be a river or a railway.
+        points = view.click + np.linspace(-BESIDE_GUESS_PX, BESIDE_GUESS_PX, 21)[:, None] * scene.seed.beside
+        if len(points := points[view.in_reach(points)]) > 1:
+            yield Step(_one_road(scene, points), BESIDE, view.warnings, 1)
+            return
     path, own = yield from _clicked_road(scene)
     if len(path.points) < 2:
         yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
@@ -71,12 +79,19 @@ def _refusal(view: View) -> str:
     return MAPPED if is_mapped and view.request.heading is None else ""
 
 
+def _has_road_nearby(scene: Likelihood) -> bool:
+    """Whether the model sees a road near a first click. Without one, the click was probably a try on bare ground."""
+    logits = scene.read(Window.around(scene.view.click, MARGIN_PX))
+    return bool((logits > 0).any())
+
+
 def _clicked_road(scene: Likelihood) -> Generator[Step, None, tuple[Path, Likelihood]]:
     """The road through the seed, by a likelihood that is weighed for this road alone."""
     view, seed = scene.view, scene.seed
     own = scene.trusting([seed.stretch], SEED_WORTH)
     threshold = FOLLOW_LOGIT + 3 * (0.5 - view.request.eagerness)
-    start, ways = (seed.centre, (1, -1)) if view.request.heading is None else (view.click, (1,))
+    centre = seed.centre.clip(view.limit.origin + 1, view.limit.origin + view.limit[2:] - 1)
+    start, ways = (centre, (1, -1)) if view.request.heading is None else (view.click, (1,))
     points, reasons = start[None], []
     for way in ways:
         search = follow(own, start, way * seed.direction, threshold, points[::-1])
