@@ -165,7 +165,8 @@ def _distinct(scores: np.ndarray, points: np.ndarray, headings: np.ndarray, widt
     order = np.argsort(-scores)[: 4 * SETTINGS.chains]
     places, bearings = points[order] @ (1, 1j), headings[order]
     same = (np.abs(places - places[:, None]) < max(1.5, 0.2 * width_px)) & (np.abs(bearings - bearings[:, None]) < 0.1)
-    free, kept = np.ones(len(order), bool), []
+    free = np.ones(len(order), bool)
+    kept: list[int] = []
     for rank in range(len(order)):
         if free[rank] and len(kept) < SETTINGS.chains:
             kept.append(rank)

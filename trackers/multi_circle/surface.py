@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import cv2
 import numpy as np
 from scipy import ndimage
@@ -65,6 +67,14 @@ class Surface:
         self._window = Window(0, 0, 0, 0)
         self._middle = np.zeros(2)
         self._pixels = self._has_data = self._segments = np.empty(0)
+
+    def prepare(self, colrow: np.ndarray) -> Iterator[None]:
+        """Compute the tiles round a click, with a pause before each in which the caller may cancel."""
+        for tile in Window.around(colrow, 2 * SLACK_PX).tiles(TILE_PX):
+            for layer in (self._layers.planes, self._layers.segments):
+                if not layer.is_ready(tile):
+                    yield
+                    layer.tile(tile)
 
     def sample(self, colrow: np.ndarray, headings: np.ndarray, across: np.ndarray, along: np.ndarray) -> np.ndarray:
         """A lattice round each of n poses, as (channel, across, along, n). Across is positive to the right."""

@@ -62,6 +62,7 @@ def find_starts(image: Image, request: Request) -> Generator[Step, None, tuple[L
     usual_m = max(wanted_m, own_m)
     yield Step()
     limits = _limits(image, request, usual_m)
+    yield from (Step() for _ in limits.surface.prepare(limits.click))
     if not limits.surface.has_data(limits.click + NEARBY).any():
         raise SeedError(f"{image.name} has no data where you clicked. Click on a road inside the imagery.")
     yield Step()
@@ -72,8 +73,9 @@ def find_starts(image: Image, request: Request) -> Generator[Step, None, tuple[L
         (usual_m * ZOOM, width_px > WIDEST_PX),
     ):
         if request.width_m is None and (misfits or odds < CLEAR_ODDS / 2) and not 0.7 < resolution_m / usual_m < 1.4:
-            yield Step()
-            other = _starts(rescaled := _limits(image, request, resolution_m))
+            rescaled = _limits(image, request, resolution_m)
+            yield from (Step() for _ in rescaled.surface.prepare(rescaled.click))
+            other = _starts(rescaled)
             if other[0][0] > max(CLEAR_ODDS, found[0][0] + (-0.5 if misfits else 1)):
                 limits, found = rescaled, other
     likely: list[tuple[float, Pose]] = []

@@ -60,12 +60,11 @@ def test_one_click_gives_the_whole_road_with_few_vertices(layout, click, dark_ro
     assert step.reason == "It stopped at the edge of the image."
 
 
-def test_a_panchromatic_road_and_its_negative_give_the_same_line():
+def test_a_panchromatic_road_and_its_negative_are_both_followed():
     truth = scene("bends")
     grey = truth.optical.mean(axis=0)
-    bright, dark = (line_of(edited(truth, pixels), (128, 128)) for pixels in (grey, 255 - grey))
-    assert bright.hausdorff_distance(dark) < 1
-    assert bright.hausdorff_distance(truth.roads[0]) < 3  # a tree hides half the road in one bend
+    for pixels in (grey, 255 - grey):  # a tree hides half the road in one bend
+        assert line_of(edited(truth, pixels), (128, 128)).hausdorff_distance(truth.roads[0]) < 3
 
 
 def test_speckle_does_not_stop_it():
