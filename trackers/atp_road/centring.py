@@ -41,7 +41,26 @@ def centred(texture: Texture, path: np.ndarray, width: float) -> np.ndarray:
     total, weights = (
         gaussian_filter1d(values, POINTS_PER_WIDTH, mode="nearest") for values in (shift * weight, weight)
     )
-    return smooth(line + normals(line) * (total / weights * width)[:, None], 1.2 * POINTS_PER_WIDTH)
+    line = smooth(line + normals(line) * (total / weights * width)[:, None], 1.2 * POINTS_PER_WIDTH)
+    return _straight_at_nodata(texture, line, width)
+
+
+def _straight_at_nodata(texture: Texture, line: np.ndarray, width: float) -> np.ndarray:
+    """Where the data's edge cuts the cross-sections, nothing holds the line to the centre: it goes straight on."""
+    tones = texture.strips(line, directions(line), np.zeros(1), np.array([-width, width]))
+    whole = np.flatnonzero(np.isfinite(tones).all(axis=(0, 1)))
+    span = 2 * POINTS_PER_WIDTH
+    if len(whole) <= 2 * span:
+        return line
+    line = line.copy()
+    for points, last in ((line, whole[-1]), (line[::-1], len(line) - 1 - whole[0])):
+        cut = len(line) - 1 - last
+        if 0 < cut <= 3 * POINTS_PER_WIDTH:  # a longer stretch runs along the edge
+            last -= POINTS_PER_WIDTH
+            points[last:] = (
+                points[last] + np.outer(np.arange(len(line) - last), points[last] - points[last - span]) / span
+            )
+    return line
 
 
 def measured_width(texture: Texture, line: np.ndarray, width: float, trust: float) -> float:
