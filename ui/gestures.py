@@ -140,6 +140,7 @@ class Gestures:
         self.tracing.stop()
         self.bench.worker.cancel(Kind.EDIT)
         (self.bench.preview.redo if redo else self.bench.preview.undo)()
+        self.bench.pardon()
         self.bench.redraw()
         self.bench.say("")
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from qgis.core import QgsRasterLayer
 
-from ..editing.line import XY, Box, Line, box_around
+from ..editing.line import Box, Line, box_around
 from ..errors import InputError
 from ..layers.frame import outline
 from ..trackers import Request
@@ -31,9 +31,8 @@ def prepare_request(
     frame, centre = place.frame, clicks[0]
     area = _overlap(box_around(centre, RANGE_UNITS * frame.unit), place.extent)
     stored = place.target.features(box_around(area, 50 * frame.unit))
-    drafts, sheet = list(bench.preview.lines), bench.sheet()
-    # A cut that has been undone, or a branch that has been traced again, was a road after all.
-    rejected = [line for line in bench.rejected if not sheet.within(line.vertex(line.length / 2)[XY], sheet.touch)]
+    bench.pardon()
+    drafts, rejected = list(bench.preview.lines), list(bench.rejected)
     is_auto = settings.tracker == "auto"
     if is_auto and settings.reach == VIEW and len(clicks) == 1:
         view = bench.on_canvas.to_frame([(p.x(), p.y()) for p in bench.canvas.mapSettings().visiblePolygon()])

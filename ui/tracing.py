@@ -79,7 +79,7 @@ class Tracing:
         self.settle(start)
 
     def follow_slider(self) -> None:
-        """Choose the preview's roads again. One job serves the whole of a drag, and skips what it cannot keep up with."""
+        """Choose the preview's roads again. One job serves a whole drag, and skips what it cannot keep up with."""
         bench, preview = self.bench, self.bench.preview
         choosers = [edit.reselect for edit in preview.edits if edit.reselect]
         if not choosers or bench.worker.is_pending(self._choosing):

@@ -15,7 +15,7 @@ from qgis.gui import QgsMapCanvas, QgsMapToolEdit
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..editing.line import Line
+from ..editing.line import XY, Line
 from ..editing.preview import Edit, Preview
 from ..editing.sheet import Sheet
 from ..editing.topology import knit
@@ -120,6 +120,13 @@ class Workbench(QObject):
         self.preview_name = self.preview_name if self.preview else name or self.preview_name
         self.preview.do(replace(edit, after=self.layer_steps))
         self.redraw()
+
+    def pardon(self) -> None:
+        """A cut that has been undone, or a branch that has been traced again, was a road after all."""
+        if self.rejected:
+            sheet = self.sheet()
+            middles = [(line, line.vertex(line.length / 2)[XY]) for line in self.rejected]
+            self.rejected = [line for line, middle in middles if not sheet.within(middle, sheet.touch)]
 
     def redraw(self) -> None:
         self.overlay.show_graded([*self.preview.lines, *self.growing])

@@ -145,12 +145,16 @@ class Desktop:
     def choose(self, name, text):
         """Pick an entry of a drop-down list."""
         self.press(name)
+        self.wait(f"widget({name!r}).view().isVisible()")
         position = self.ask(f"""
             box = widget({name!r})
             spot = box.view().visualRect(box.model().index(box.findText({text!r}), 0)).center()
             on_screen(box.view().viewport(), spot.x(), spot.y())""")
-        self.xdotool("mousemove", *position, "click", 1)
-        self.wait(f"widget({name!r}).currentText() == {text!r} and is_idle()", 20)
+        self.xdotool("mousemove", *position)
+        self.wait()
+        self.xdotool("click", 1)
+        self.wait()
+        assert self.ask(f"widget({name!r}).currentText()") == text
 
     def zoom(self, xy, metres):
         extent = f"QgsRectangle.fromCenterAndSize(QgsPointXY({xy[0]}, {xy[1]}), {metres}, {metres})"

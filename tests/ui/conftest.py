@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from ui_user import User
 
@@ -23,6 +25,13 @@ def town(tmp_path_factory):
     }
 
 
+@pytest.fixture(scope="session", autouse=True)
+def images_close_before_qgis(qgis_app):
+    """QGIS's exit closes every GDAL dataset. An image that was freed later would close its own a second time."""
+    yield
+    gc.collect()
+
+
 @pytest.fixture
 def newcomer(qgis_app, qtbot):
     """The plugin, open on an empty project. qtbot fails the test if any slot raises."""
@@ -30,6 +39,7 @@ def newcomer(qgis_app, qtbot):
     user.load()
     yield user
     user.leave()
+    vars(user).clear()
 
 
 @pytest.fixture

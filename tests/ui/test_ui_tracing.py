@@ -129,6 +129,15 @@ def test_the_tracker_gets_the_same_image_and_roads_and_the_cut_branches_off_the_
     assert [round(line.length, -1) for line in third.rejected] == [80]
 
 
+def test_a_cut_that_is_undone_teaches_the_tracker_nothing(user, requests):
+    user.click(ON_MAIN)
+    user.click((128, 180), CTRL)
+    user.key("Z", CTRL)
+    user.key("Escape")
+    user.click(APART)
+    assert not requests[1][1].rejected
+
+
 def test_the_live_wire_follows_the_cursor_and_each_click_adds_a_stretch(user):
     user.set(gesture="wire")
     user.click((20, 100))
