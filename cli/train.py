@@ -47,19 +47,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    import torch
-
     from ..models.training.checkpoint import Checkpoint
-    from ..models.training.loop import train
+    from ..models.training.loop import prepare, train
     from ..models.training.sampling import Sampler
     from ..models.training.scenes import find_scenes
 
     recipe = Recipe(**{field.name: getattr(options, field.name) for field in fields(Recipe)})
     if options.output.exists() and not options.resume:
         raise InputError(f"{options.output} exists. Add --resume to go on with it, or choose another name.")
-    if options.threads:
-        torch.set_num_threads(options.threads)
-    torch.manual_seed(recipe.seed)
+    prepare(recipe.seed, options.threads)
     start = Checkpoint.load(options.output) if options.resume else _initial_model(options.init)
     fused = bool(start.card.sar_bands) if start else options.network == "uunet"
     scenes, validation = _scenes(options, fused)

@@ -28,6 +28,13 @@ VALIDATIONS = 4
 YANG_WEIGHT_DECAY = 2.5e-4
 
 
+def prepare(seed: int, threads: int | None) -> None:
+    """Call this before a network is built, since its first weights are random."""
+    if threads:
+        torch.set_num_threads(threads)
+    torch.manual_seed(seed)
+
+
 def road_loss(logits: Tensor, label: Tensor, cross_entropy: bool = True) -> Tensor:
     """Dice loss (Yang et al. 2024), plus binary cross-entropy (Lin et al. 2021). Nodata counts for nothing."""
     valid, road = (label != IGNORE).float(), (label == 1).float()

@@ -19,7 +19,7 @@ LEAST_BRANCH_PX = 16
 
 def threshold_of(eagerness: float) -> float:
     """The confidence at which a stretch of road neither pays nor costs."""
-    return float(np.interp(eagerness, (0, 0.5, 1), (0.85, 0.45, 0.12)))
+    return float(np.interp(eagerness, (0, 0.5, 1), (0.88, 0.55, 0.12)))
 
 
 def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, threshold: float) -> list[np.ndarray]:

@@ -168,6 +168,19 @@ def test_bare_ground_has_no_road(sensor):
     assert [trace(image, [at(field, place, place)]) for place in (50, 100, 150)] == [[], [], []]
 
 
+def test_a_click_beside_a_road_is_a_short_guess_and_says_so(town, image, tmp_path):
+    model = with_probability(town, tmp_path, (MAIN, 0.99))
+    *_, last = track(image, Request([at(town, 150, 159)], town.roads[2:], model=model))
+    assert merged(last.roads).distance(town.roads[0]) > 5
+    assert "guess" in last.reason
+
+
+def test_this_road_goes_straight_on_at_a_crossroads():
+    scene = generate(0)
+    click = scene.roads[0].interpolate(0.3, normalized=True).coords[0]
+    assert agreement(trace(scene.image(), [click], branches=False), scene.roads[:1]) > 0.95
+
+
 def test_dual_carriageways_stay_apart():
     scene = generate(seed=2, size_px=256, roads=[[(0, 110), (256, 130)], [(0, 124), (256, 144)]], width_m=7)
     image = scene.image()
@@ -201,15 +214,15 @@ def test_an_image_with_no_georeference_is_traced_at_its_roads_scale(town, factor
 
 def test_accepted_roads_teach_it_a_look_that_the_model_does_not_know():
     """The roads are painted like hedges. Those that the user has drawn tell what they are."""
-    across = [[(0, row), (320, row)] for row in (40, 120, 200, 280)]
-    down = [[(col, 210), (col, 320)] for col in (60, 160, 260)]
-    scene = generate(seed=4, size_px=320, roads=across + down, width_m=6, clutter=0.5)
+    drawn = [[(0, row), (320, row)] for row in (50, 130)] + [[(col, 0), (col, 130)] for col in (40, 140, 240)]
+    left = [[(0, 270), (320, 270)]] + [[(col, 190), (col, 320)] for col in (60, 160, 260)]
+    scene = generate(seed=4, size_px=320, roads=drawn + left, width_m=6, clutter=0.5)
     pixels = scene.optical.copy()
     leaves = np.random.default_rng(0).normal(0, 25, (scene.mask > 0).sum())
     pixels[:, scene.mask > 0] = (np.array([[25], [70], [20]]) + leaves).clip(0, 255)
-    request, image = Request([at(scene, 110, 280)], scene.roads[:3]), with_pixels(scene, pixels)
+    request, image = Request([at(scene, 110, 270)], scene.roads[:5]), with_pixels(scene, pixels)
     found = {}
     for learning in (False, True):
         *_, last = track(image, request, replace(Settings(ridges=False, likeness=False), learning=learning))
-        found[learning] = share_on(scene.roads[3:], last.roads) if last.roads else 0
+        found[learning] = share_on(scene.roads[5:], last.roads) if last.roads else 0
     assert found[True] > max(0.8, found[False] + 0.3)
