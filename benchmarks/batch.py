@@ -26,7 +26,7 @@ from .harness import Figure, Unavailable
 
 LOOPBACK = "127.0.0.1"
 SCENE_PX = 1024  # of 1 m
-ACROSS, DOWN = 8, 4  # eight tiles
+ACROSS, DOWN = 4, 4  # four tiles of the same cost
 
 
 def timed(cluster: LocalCluster, raster: Path) -> dict[str, float]:
@@ -36,7 +36,7 @@ def timed(cluster: LocalCluster, raster: Path) -> dict[str, float]:
     options = Options(raster.with_name("roads.gpkg"), TILE_PX, scheduler=cluster.scheduler_address, restart=True)
     with Client(cluster, set_as_default=False) as client:
         workers_s, began = sum(client.run(time.process_time).values()), time.perf_counter()
-        roads = run_batch(Extraction(), find_scenes("image", raster), options, feedback).roads
+        roads = run_batch(Extraction("optical"), find_scenes("image", raster), options, feedback).roads
         wall_s, join_s = time.perf_counter() - began, time.process_time() - marks["last_tile"]
         workers_s = sum(client.run(time.process_time).values()) - workers_s
     return {"wall": wall_s, "workers": workers_s, "join": join_s, "km": sum(road.line.length for road in roads) / 1000}
@@ -44,7 +44,7 @@ def timed(cluster: LocalCluster, raster: Path) -> dict[str, float]:
 
 def warm_up(path: str) -> None:
     """Import and load the model, which a long run does once."""
-    Extraction().grid_of(find_scenes("image", path)[0])
+    Extraction("optical").grid_of(find_scenes("image", path)[0])
 
 
 def run() -> Iterator[Figure]:

@@ -38,7 +38,10 @@ class Rectangle:
         whole = max(0, math.floor(half - 0.5))
         rim = max(0.0, half - 0.5 - whole)
         total = shifted_sum(array, [self._across(step) for step in range(-whole, whole + 1)])
-        total += np.float32(rim) * shifted_sum(array, [self._across(-whole - 1), self._across(whole + 1)])
+        if rim > 0:
+            outermost = shifted_sum(array, [self._across(-whole - 1), self._across(whole + 1)])
+            outermost *= np.float32(rim)
+            total += outermost
         total *= np.float32(1 / (2 * whole + 1 + 2 * rim))
         return total
 
