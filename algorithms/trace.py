@@ -101,7 +101,7 @@ class Trace(PoiAlgorithm):
         for feature in run.features(self.SEEDS, image.grid.crs):
             for part in single_parts(feature.geometry()) or [None]:
                 is_seed = part is not None and part.geom_type in ("Point", "LineString")
-                yield f"Seed {feature.id()}", list(part.coords) if part is not None and is_seed else []
+                yield f"Seed {feature.id()}", [xy[:2] for xy in part.coords] if part is not None and is_seed else []
 
     def _request(self, run: Run, image: Image, method: str) -> Request:
         """What all the seeds share."""
