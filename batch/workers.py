@@ -17,7 +17,7 @@ import cv2
 import numpy as np
 
 from ..errors import InputError, WaytraceError
-from ..fusion.stage import trim_gdal_cache
+from ..imagery.block_cache import trim_gdal_cache
 from ..jobs import Feedback
 from .job import identity
 from .mosaic import Failures

@@ -24,7 +24,7 @@ def pixel_scores(folder: Path, sensor: str, model: Path | None = None, sar: Path
     with tempfile.TemporaryDirectory() as scratch:
         for mask in sorted(folder.glob("*.mask.tif")):
             name = mask.name.replace(".mask", "")
-            job = Segmentation(open_image(folder / name, sensor), sar and open_image(sar / name, "sar"), model)
+            job = Segmentation(open_image(folder / name, sensor), open_image(sar / name, "sar") if sar else None, model)
             segment(job, Path(scratch, name))
             window = job.image.grid.window
             found, road = (

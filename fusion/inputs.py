@@ -12,12 +12,13 @@ import numpy as np
 from ..errors import ImageError, InputError
 from ..imagery import Grid, Image, Window
 from ..imagery.areas import scene_source
+from ..imagery.block_cache import trim_gdal_cache
 from ..imagery.ground import transformer
 from ..imagery.source import Source
 from ..jobs import Feedback
 from .optical import spectral_planes
 from .settings import WIDTH_PX, Settings
-from .stage import Layer, bounded, trim_gdal_cache
+from .stage import Layer, bounded
 
 MAX_PIXELS = (60_000 * WIDTH_PX) ** 2
 LEAST_WIDTHS = 4  # of the scene's shorter side

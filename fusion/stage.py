@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,18 +10,15 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from osgeo import gdal
 
 from ..errors import InputError
 from ..imagery import Grid, Window
+from ..imagery.block_cache import trim_gdal_cache
 from ..jobs import Feedback
 from .settings import TILE_LIMITS_PX, TILE_PX
 
 T = TypeVar("T")
 Layer = Callable[[Window], np.ndarray]  # float32 of shape (..., h, w), NaN for nodata and beyond the grid
-
-GDAL_CACHE_BYTES = 32 * 2**20
-_TRIMMING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -99,12 +95,3 @@ def each_tile(compute: Callable[[Window], T], windows: Sequence[Window], feedbac
             yield running.popleft().result()
             trim_gdal_cache()
             feedback.progress((done + 1) / len(windows))
-
-
-def trim_gdal_cache() -> None:
-    """GDAL would keep the blocks of finished tiles, up to a twentieth of the machine's memory. Its limit stays."""
-    with _TRIMMING:
-        if gdal.GetCacheUsed() > GDAL_CACHE_BYTES:
-            limit = gdal.GetCacheMax()
-            gdal.SetCacheMax(GDAL_CACHE_BYTES)
-            gdal.SetCacheMax(limit)

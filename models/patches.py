@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -98,7 +99,7 @@ def open_patch(path: Path, sensor: str | None) -> Image:
         return Image(source, sensor)
     try:
         stored = json.loads(text)
-        fields = {
+        fields: dict[str, Any] = {
             key: np.array(value) if isinstance(value, list) else value for key, value in stored["stretch"].items()
         }
         stretch = Stretch(**fields) if sensor in (None, stored["sensor"]) else None

@@ -49,7 +49,8 @@ def _without(graph: Graph, known: KnownRoads) -> tuple[Graph, set]:
     table = graph.points()[0]
     limits = np.cumsum([len(points) for points in graph.edges.values()])[:-1]
     is_new = known.nearest(table[:, XY])[0] > np.clip(table[:, WIDTH] / 2, DOUBLE_PX, 1.5 * DOUBLE_PX)
-    pieces, arrivals = [], []
+    pieces: list[np.ndarray] = []
+    arrivals = []
     for points, new in zip(graph.edges.values(), np.split(is_new, limits)):
         for run in _runs(new):
             piece = points[run]

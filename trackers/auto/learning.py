@@ -23,6 +23,7 @@ EXAMPLE_PX = 40.0  # so much road counts as one independent example
 MAX_EVIDENCE = 60.0  # examples; more road than this moves the model no further
 BACKGROUND_ODDS = 12.0
 FIRMNESS = 12.0
+SURE_LOGIT, DOUBTFUL_LOGIT = 2.5, -1.0
 REJECTED_WORTH = 2.0
 
 
@@ -62,6 +63,11 @@ def learn(view: View, also: Sequence[np.ndarray] = ()) -> np.ndarray | None:
     inputs = np.c_[(features - mean) / spread, np.ones(len(table))]
     firmness = np.r_[np.full(features.shape[1], FIRMNESS), 1.0]
     w = fit(inputs, table[:, 0], np.arange(len(table)) < len(road), weights, firmness)
+    # The odds above are those of a crowded town. Where the user's roads stand well clear of the rest, be surer.
+    logits = table[:, 0] + inputs @ w
+    if len(road):
+        room = DOUBTFUL_LOGIT - np.percentile(logits[-len(background) :], 95)
+        w[-1] += max(0, min(SURE_LOGIT - logits[: len(road)].mean(), room))
     return np.r_[w[:-1] / spread, w[-1] - w[:-1] @ (mean / spread)].astype(np.float32)
 
 

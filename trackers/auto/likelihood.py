@@ -141,7 +141,7 @@ class Likelihood:
 
 def likelihood_at(view: View, learnt: np.ndarray | None) -> Likelihood:
     """The model's likelihood, with the seed at the view's click."""
-    logits = view.opinion and view.opinion.read(seed_window(view.click), learnt)
+    logits = view.opinion.read(seed_window(view.click), learnt) if view.opinion else None
     if view.request.heading is None:
         known = view.known.inside(Window.around(view.click, LEAD_PX))
         return Likelihood(view, find_seed(view.image, view.click, logits, view.width_px, known=known), learnt)

@@ -13,11 +13,13 @@ from ...imagery.tiles import Tiles
 from ...models.inputs import check_inputs
 from ...models.prediction import Prediction
 from ...models.runtime import Model
+from .ridges import filled
 
 CELL_PX = 4  # features come one to a cell
 TILE_PX = 320
 HALO_PX = 32
 BLOCK_PX = 16  # the networks take multiples of this
+PLAIN_GAIN = 10.0  # brings plain features to about the range of a network's
 LOGIT_LIMIT = 9.0
 
 
@@ -92,6 +94,7 @@ class FeatureOpinion(Opinion):
     def _look(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         channels = self._prediction.channels(window)
         probability, features = self._prediction.model.predict(channels, features=True)
+        features = np.concatenate([features, _plain_features(filled(channels))])
         return np.where(np.isnan(channels[0]), np.float32(np.nan), logit(probability)), features
 
     def _compute(self, cells: Window) -> np.ndarray:
@@ -137,6 +140,22 @@ def _raster_probability(path: Path, image: Image) -> Tiles:
         return numbers / 255 if raster.source.is_byte and (numbers > 1).any() else numbers
 
     return Tiles(probability, values.size)
+
+
+def _plain_features(channels: np.ndarray) -> np.ndarray:
+    """Colour, its contrast with the surroundings, and roughness, by cell.
+
+    A network drops what did not tell roads where it was trained, and that may be just what tells them here.
+    """
+
+    def by_cell(plane: np.ndarray) -> np.ndarray:
+        return cv2.resize(plane, None, fx=1 / CELL_PX, fy=1 / CELL_PX, interpolation=cv2.INTER_AREA)
+
+    grey = channels.mean(axis=0)
+    colours = np.array([by_cell(plane) for plane in (grey - 0.5, *(3 * (channels[:2] - grey)))])
+    contrasts = colours - [cv2.GaussianBlur(plane, (0, 0), 2.5) for plane in colours]
+    roughness = by_cell(np.abs(cv2.Laplacian(grey, -1)))
+    return PLAIN_GAIN * np.array([*colours, *(2 * colours**2), *contrasts, roughness])
 
 
 def _cells(window: Window) -> Window:

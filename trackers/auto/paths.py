@@ -14,9 +14,9 @@ from ...imagery import Window
 from ...imagery.tiles import bilinear
 from ...network.lines import normals, resample, smooth
 
-OFF_ROAD_COST = 9.0  # times that of a road: a detour longer than this loses to the way across
+OFF_ROAD_COST = 5.0  # times that of a road: a detour longer than this loses to the way across
 MIDDLE_LOGIT, SPREAD_LOGITS = -2.5, 1.5  # the user says that there is a road, so a faint one counts
-KNOWN_COST = 5.0  # a known road is not to be drawn again
+KNOWN_COST = 4.0  # a known road is not to be drawn again
 KNOWN_PX = 4.0
 MAX_CELLS = 120_000
 # With knight's moves too, a slanting line is no longer than it should be, and open ground is crossed straight.

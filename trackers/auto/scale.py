@@ -24,6 +24,7 @@ def candidates(image: Image, source: Model | Path | None, width_m: float | None)
     """Resolutions in metres, the usual one first."""
     own_m, has_scale = image.grid.resolution_m(), image.grid.has_scale
     trained_m = source.card.resolution_m if isinstance(source, Model) and image.sensor == "optical" else None
+    factors: tuple[float, ...]
     if not has_scale:
         usual, factors = own_m, (1.6, 2.5, 4.0, 6.4)
     elif image.sensor == "sar":
