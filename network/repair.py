@@ -115,11 +115,12 @@ def clean_junctions(graph: Graph, keep: Collection[Node] = ()) -> None:
     """Thinning splits a crossroads in two and dents a T. Give each one node, where its roads' lines cross."""
     for edge in sorted(graph.edges, key=graph.lengths.__getitem__):
         nodes = graph.ends.get(edge)
-        if nodes and nodes[0] != nodes[1] and all(graph.degree(n) > 2 and n not in keep for n in nodes):
-            if graph.lengths[edge] < 0.8 * min(graph.edges[edge][[0, -1], WIDTH]):
-                points = graph.remove(edge)
-                for node in nodes:
-                    _move(graph, node, points[len(points) // 2], 1)
+        if not nodes or nodes[0] == nodes[1] or any(graph.degree(n) <= 2 or n in keep for n in nodes):
+            continue
+        if graph.lengths[edge] < 0.8 * min(graph.edges[edge][[0, -1], WIDTH]):
+            points = graph.remove(edge)
+            for node in nodes:
+                _move(graph, node, points[len(points) // 2], 1)
     for edge, (first, last) in list(graph.ends.items()):
         if first == last and graph.lengths[edge] < graph.edges[edge][0, WIDTH]:  # left by joining two nodes
             graph.remove(edge)
