@@ -1,5 +1,3 @@
-import gc
-
 import pytest
 from ui_user import User
 
@@ -23,13 +21,6 @@ def town(tmp_path_factory):
         "probability": write_raster(folder / "probability.tif", probability, scene.grid),
         "holed": write_raster(folder / "holed.tif", holed, scene.grid, nodata=0),
     }
-
-
-@pytest.fixture(scope="session", autouse=True)
-def images_close_before_qgis(qgis_app):
-    """QGIS's exit closes every GDAL dataset. An image that was freed later would close its own a second time."""
-    yield
-    gc.collect()
 
 
 @pytest.fixture
