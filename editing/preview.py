@@ -96,7 +96,9 @@ class Preview:
     def choose_anew(self, chosen: Mapping[Reselect, Sequence[Line]]) -> None:
         """Put other lines in place of those of each auto trace, and make the user's corrections again."""
         edits = [
-            replace(edit, apply=Edit.adding(chosen[edit.reselect]).apply) if edit.reselect in chosen else edit
+            replace(edit, apply=Edit.adding(chosen[edit.reselect]).apply)
+            if edit.reselect and edit.reselect in chosen
+            else edit
             for edit in self.edits
         ]
         self.edits, self._results = [], [()]
