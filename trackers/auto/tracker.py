@@ -18,7 +18,7 @@ from .drawing import as_edge, draw_network
 from .follow import FADED, JOIN_PX, LOOP, Path, follow
 from .growth import grow, nearest_edge, threshold_of
 from .learning import learn
-from .likelihood import Likelihood, likelihood_at
+from .likelihood import RIM_PX, Likelihood, likelihood_at
 from .settings import ROAD_PX, Settings
 from .view import View
 from .wire import link
@@ -140,7 +140,8 @@ def _network(scene: Likelihood, clicked: Path) -> Iterator[Step]:
     def reselect(eagerness: float) -> list[Road]:
         chosen = [points.copy() for points in grow(graph, root, anchors, whole, threshold_of(eagerness))]
         for points in chosen:  # the clicked road counted as certain, but the user should see where it is not
-            points[:, CONFIDENCE] = bilinear(probability, points[:, XY] - window.origin)
+            inside = points[:, XY].clip(RIM_PX + 1, np.array(whole[2:]) - RIM_PX - 1)
+            points[:, CONFIDENCE] = bilinear(probability, inside - window.origin)
         return draw_network(view, chosen, anchors)
 
     reason = GROWN if wider.clipped(whole) == window else AT_LIMIT
