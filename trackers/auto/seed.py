@@ -119,7 +119,7 @@ def find_seed(
 
 def _leads_to(known: KnownRoads, click: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """How well each direction meets a known road squarely, or carries on from its end. Roads connect."""
-    steps = np.arange(6, LEAD_PX, 4)
+    steps = np.arange(14, LEAD_PX, 4)  # a road nearer than this more likely runs alongside
     rays = click + np.array([1, -1])[:, None, None, None] * directions[:, None] * steps[:, None]
     gaps, _, along = known.nearest(rays)
     squareness = 1 - (along * directions[:, None]).sum(axis=-1) ** 2

@@ -66,6 +66,7 @@ class View:
         places = _witnesses(image, request.known, place) or [place]
         work = image.resampled(choose_scale(image, source, places, request.width_m), place)
         click, resolution_m = work.grid.to_pixel(place), work.grid.resolution_m(place)
+        click = click.clip(0, np.array(work.grid.window[2:]) - 0.01)  # resampling can shave the image's edge
         return cls(
             work,
             None if source is None else opinion_of(source, work),
