@@ -143,8 +143,8 @@ class Desktop:
         self.wait()
 
     def choose(self, name, text):
-        """Pick an entry of a drop-down list."""
-        self.press(name)
+        """Pick an entry of a drop-down list. The button stays down meanwhile: its release would close the list."""
+        self.xdotool("mousemove", *self.ask(f"widget_position({name!r})"), "mousedown", 1)
         self.wait(f"widget({name!r}).view().isVisible()")
         position = self.ask(f"""
             box = widget({name!r})
@@ -152,7 +152,7 @@ class Desktop:
             on_screen(box.view().viewport(), spot.x(), spot.y())""")
         self.xdotool("mousemove", *position)
         self.wait()
-        self.xdotool("click", 1)
+        self.xdotool("mouseup", 1)
         self.wait()
         assert self.ask(f"widget({name!r}).currentText()") == text
 
