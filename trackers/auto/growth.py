@@ -27,6 +27,8 @@ def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, thre
     gains = {edge: np.cumsum(points[:, CONFIDENCE] - threshold) for edge, points in graph.edges.items()}
     tree, links = _spanning_tree(graph, root, gains)
     inner = image.grown(-1)
+    # Under a high threshold even a certain road gains little by the pixel, and should need to be no longer for that.
+    branch_cost = BRANCH_COST * min(1, (1 - threshold) / (1 - threshold_of(0.5)))
     worth: dict[Node, float] = {}
     pays: dict[int, bool] = {}
     for edge, near, far in reversed(tree):
@@ -39,7 +41,7 @@ def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, thre
         stub = _stub(graph.leaving(edge, near), threshold)[0]
         pays[edge] = beyond > 0 and whole > max(stub, 0)
         # Of all that leaves a node, one road goes on from the last, and so is no branch.
-        worth[near] = worth.get(near, 0.0) + max(whole if pays[edge] else stub - BRANCH_COST / 2, 0)
+        worth[near] = worth.get(near, 0.0) + max(whole if pays[edge] else stub - branch_cost / 2, 0)
     reached, kept, stubs = set(graph.ends[root]), [root], []
     for edge, near, far in tree:
         if near in reached and pays[edge]:
@@ -50,7 +52,7 @@ def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, thre
         ways = zip(graph.ends[edge], (points, points[::-1]))
         parts = [(node, *_stub(way, threshold)) for node, way in ways if node in reached]
         overlap = sum(len(stub) for _, _, stub in parts) >= len(points)
-        apart = sum(max(gain - BRANCH_COST, 0) for _, gain, _ in parts)
+        apart = sum(max(gain - branch_cost, 0) for _, gain, _ in parts)
         if len(parts) == 2 and (overlap or gains[edge][-1] + LINK_WORTH > apart):
             kept.append(edge)
         else:
@@ -58,7 +60,7 @@ def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, thre
     chosen = Graph(graph.edges[edge] for edge in kept)
     for node, gain, points in sorted(stubs, key=lambda stub: -stub[1]):
         goes_on = chosen.degree(node) == 1 and node not in anchors
-        if len(points) > 1 and (goes_on or (gain > BRANCH_COST and len(points) >= LEAST_BRANCH_PX)):
+        if len(points) > 1 and (goes_on or (gain > branch_cost and len(points) >= LEAST_BRANCH_PX)):
             chosen.add(points)
     return list(chosen.edges.values())
 

@@ -45,7 +45,7 @@ def choose_scale(
     scores = []
     for resolution_m in resolutions if len(resolutions) > 1 else ():
         scores.append(np.mean([_score(image, source, resolution_m, place) for place in places]))
-        if scores[0] > SURE_LOGIT:
+        if scores[0] > SURE_LOGIT and image.grid.has_scale:
             break
     return resolutions[int(np.argmax([scores[0] + HABIT, *scores[1:]])) if scores else 0]
 

@@ -52,7 +52,7 @@ def track(image: Image, request: Request, settings: Settings = Settings()) -> It
         return
     scene = likelihood_at(view, learn(view))
     is_guess = request.heading is None and not scene.seed.shows_road
-    if is_guess and not view.known.lines and not _has_road_nearby(scene):
+    if request.heading is None and not (view.known.lines or scene.seed.is_clear or _has_road_nearby(scene)):
         yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
         return
     if scene.seed.beside is not None and view.known.lines and request.heading is None:

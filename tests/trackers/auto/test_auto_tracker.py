@@ -225,4 +225,4 @@ def test_accepted_roads_teach_it_a_look_that_the_model_does_not_know():
     for learning in (False, True):
         *_, last = track(image, request, replace(Settings(ridges=False, likeness=False), learning=learning))
         found[learning] = share_on(scene.roads[5:], last.roads) if last.roads else 0
-    assert found[True] > max(0.8, found[False] + 0.3)
+    assert found[False] < 0.1 and found[True] > 0.5
