@@ -31,7 +31,7 @@ class Settings:
     steering: float = 0.7  # the share of a step's turn that the heading keeps; the rest is a sidestep
     momentum: float = 0.7  # the share of a bend that is expected to go on
     turn_cost: float = 0.55  # of a turn by one circle
-    doubt: float = 0.5  # taken from every circle's log-odds
+    doubt: float = 0.68  # taken from every circle's log-odds
     odds_limits: tuple[float, float] = (-2.0, 2.5)  # a tree says little against a road, one good circle little for it
     give_up: float = 12.0  # below the best score so far: five to six hidden templates, the paper's 5 W
     end_reward: float = 3.0  # roads tend to end on other roads and to leave the image
