@@ -136,7 +136,7 @@ def test_a_b_and_c_are_placed_with_the_mouse_on_sar(qgis, demo):
 
 
 def test_a_massachusetts_scene_is_traced_and_the_slider_changes_the_preview(qgis, shared_data, tmp_path):
-    image = shared_data / "massachusetts" / "val" / "26728720.tif"
+    image = shared_data / "massachusetts" / "val" / "26728735.tif"  # it has faint roads for the slider to take
     roads = [shape(f["geometry"]) for f in json.loads(image.with_suffix(".geojson").read_text())["features"]]
     qgis.open_scene({"Massachusetts": image})
     use_geopackage(qgis, tmp_path / "massachusetts.gpkg")
