@@ -64,6 +64,12 @@ def save(path, pixels, transform=NORTH_60, crs=UTM, options=(), change=lambda da
     return str(path)
 
 
+def signed_bytes(path, rgb):
+    if hasattr(gdal, "GDT_Int8"):  # from GDAL 3.7
+        return save(path, (rgb ^ 128).view(np.int8))
+    return save(path, rgb ^ 128, options=["PIXELTYPE=SIGNEDBYTE"])
+
+
 def translated(clean, path, options):
     gdal.Translate(str(path), clean, options=options)
     return str(path)
@@ -125,7 +131,7 @@ def with_infrared(rgb, order):
 NUMBERS = {
     "11 bits in 16": lambda path, rgb: save(path, rgb.astype(np.uint16) * 8),
     "signed 16-bit": lambda path, rgb: save(path, rgb.astype(np.int16) * 40 - 9000),
-    "signed 8-bit": lambda path, rgb: save(path, rgb ^ 128, options=["PIXELTYPE=SIGNEDBYTE"]),
+    "signed 8-bit": signed_bytes,
     "float reflectance": lambda path, rgb: save(path, rgb / np.float32(850)),
     "scale and offset": lambda path, rgb: save(
         path,
