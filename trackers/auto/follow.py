@@ -41,8 +41,7 @@ FADED, JOINED, BORDER, REACH, LOOP = (
 @dataclass(frozen=True)
 class Path:
     points: np.ndarray
-    reason: str = FADED
-    score: float = 0.0
+    reason: str
 
 
 class _Surroundings:
@@ -110,7 +109,7 @@ def follow(
         trail = np.r_[trail, points[:1]]
         if step % STEPS_A_YIELD == 0:
             yield _unwind(history, end[0], end[1])
-    return Path(np.r_[_unwind(history, end[0], end[1]), end[2]], end[3], float(best))
+    return Path(np.r_[_unwind(history, end[0], end[1]), end[2]], end[3])
 
 
 def _distinct(points: np.ndarray, headings: np.ndarray, scores: np.ndarray, floor: float) -> np.ndarray:

@@ -20,6 +20,7 @@ from .view import View, distance_to
 
 MODEL, RIDGE, EDGE, LIKENESS, BIAS = range(5)
 SURE_LOGIT = 0.5  # where the model agrees this well with the user, nothing else is asked
+SEED_WORTH = 6.0  # in examples: how far the stretch under a click moves the trust
 NEIGHBOURHOOD_PX = 96
 BACKGROUND_STRIDE = 5
 BACKGROUND_ODDS = 12.0
@@ -75,7 +76,7 @@ class Likelihood:
     def confidence(self, points: np.ndarray) -> np.ndarray:
         return expit(self.along(points))
 
-    def trusting(self, roads: Sequence[np.ndarray], worth: float = 6.0) -> Likelihood:
+    def trusting(self, roads: Sequence[np.ndarray], worth: float = SEED_WORTH) -> Likelihood:
         """Weigh the evidence by how it tells `roads`, which count as `worth` examples, from the ground near them."""
         view, settings = self.view, self.view.settings
         window = Window.around(self.seed.centre, NEIGHBOURHOOD_PX).clipped(view.image.grid.window)

@@ -31,8 +31,6 @@ def logit(probability: np.ndarray) -> np.ndarray:
 class Opinion:
     """Logits from any probability. They are NaN for nodata."""
 
-    has_features = False
-
     def __init__(self, probability: Tiles) -> None:
         self._probability = probability
 
@@ -47,8 +45,6 @@ class Opinion:
 
 class FeatureOpinion(Opinion):
     """For a model that takes any size of tile and returns features, as the shipped ones do."""
-
-    has_features = True
 
     def __init__(self, model: Model, image: Image) -> None:
         self._prediction = Prediction(model, image)

@@ -15,7 +15,7 @@ from ...network.graph import CONFIDENCE, XY
 from ..request import Request, Step
 from .candidates import candidate_graph
 from .drawing import as_edge, draw_network
-from .follow import FADED, JOIN_PX, LOOP, Path, follow
+from .follow import JOIN_PX, LOOP, Path, follow
 from .growth import grow, nearest_edge, threshold_of
 from .learning import learn
 from .likelihood import RIM_PX, Likelihood, likelihood_at
@@ -30,7 +30,7 @@ MAPPED = "This road is mapped already. Click one that is not."
 OUT_OF_REACH = "The click is outside the reach. Click inside the view, or choose another reach."
 GROWN = "Mapped the connected roads."
 AT_LIMIT = "Mapped the connected roads as far as the reach. Click further out to go on."
-SEED_WORTH, ROAD_WORTH = 6.0, 4.0  # in examples: how far the seed, and then its road, move the trust
+ROAD_WORTH = 4.0  # in examples: how far the clicked road moves the trust
 FOLLOW_LOGIT = -1.0  # at which the clicked road neither gains nor loses
 BESIDE_GUESS_PX = 30
 MARGIN_PX = 80
@@ -88,7 +88,7 @@ def _has_road_nearby(scene: Likelihood) -> bool:
 def _clicked_road(scene: Likelihood) -> Generator[Step, None, tuple[Path, Likelihood]]:
     """The road through the seed, by a likelihood that is weighed for this road alone."""
     view, seed = scene.view, scene.seed
-    own = scene.trusting([seed.stretch], SEED_WORTH)
+    own = scene.trusting([seed.stretch])
     threshold = FOLLOW_LOGIT + 3 * (0.5 - view.request.eagerness)
     centre = seed.centre.clip(view.limit.origin + 1, view.limit.origin + view.limit[2:] - 1)
     start, ways = (centre, (1, -1)) if view.request.heading is None else (view.click, (1,))
@@ -104,7 +104,7 @@ def _clicked_road(scene: Likelihood) -> Generator[Step, None, tuple[Path, Likeli
         reasons.append(path.reason)
         if path.reason == LOOP:
             break
-    return Path(points, " ".join(dict.fromkeys(reasons)) or FADED), own
+    return Path(points, " ".join(dict.fromkeys(reasons))), own
 
 
 def _one_road(likelihood: Likelihood, points: np.ndarray) -> list[Road]:
