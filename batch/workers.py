@@ -17,7 +17,7 @@ import cv2
 import numpy as np
 
 from ..errors import InputError, WaytraceError
-from ..imagery.block_cache import trim_gdal_cache
+from ..imagery.memory import release_memory
 from ..jobs import Feedback
 from .job import identity
 from .mosaic import Failures
@@ -36,7 +36,7 @@ def compute(task: Task) -> Result:
     """The one function that every worker runs."""
     if digest(identity(task.job)) != task.identity:
         raise InputError(f"A worker has another model or version of Waytrace. Give all machines the same. {KEPT}")
-    trim_gdal_cache()
+    release_memory()
     mosaic = replace(task.mosaic, failures={})
     return task.name, task.job.tile(mosaic, task.survey, task.core), mosaic.failures
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import ImageError
 from ..imagery import Window
+from ..imagery.memory import release_memory
 from ..jobs import SILENT, Feedback
 from .cues import Scale
 from .inputs import Inputs
@@ -82,6 +83,7 @@ def with_data(places: Sequence[Window], layers: Sequence[Layer], feedback: Feedb
     found: list[Window] = []
     for place in places:
         feedback.check()
+        release_memory()
         if all(np.isfinite(layer(place)).any() for layer in layers):
             found.append(place)
             if len(found) == PATCHES:

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import ImageError, InputError
 from ..imagery import Grid, Image, Window
 from ..imagery.areas import scene_source
-from ..imagery.block_cache import trim_gdal_cache
+from ..imagery.memory import release_memory
 from ..imagery.ground import transformer
 from ..imagery.source import Source
 from ..jobs import Feedback
@@ -77,7 +77,7 @@ def road_map(image: Image, grid: Grid, feedback: Feedback) -> Layer:
     top = 1.0
     for block in image.grid.window.tiles(BLOCK_PX):
         feedback.check()
-        trim_gdal_cache()
+        release_memory()
         top = float(np.fmax.reduce(image.source.read(block.clipped(image.grid.window)), None, initial=top))
     layer = _first_band(image.source, grid)
     return lambda window: np.maximum(layer(window), 0) / np.float32(top)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..imagery import Grid, Window
-from ..imagery.block_cache import trim_gdal_cache
+from ..imagery.memory import release_memory
 from ..jobs import Feedback
 from .settings import TILE_LIMITS_PX, TILE_PX
 
@@ -33,7 +33,9 @@ class Stage:
     def __call__(self, window: Window) -> np.ndarray:
         def read(inside: Window) -> np.ndarray:
             outer = inside.grown(self.reach_px)
-            return self.compute(*(layer(outer) for layer in self.inputs))[(..., *inside.within(outer))]
+            inputs = [layer(outer) for layer in self.inputs]
+            release_memory()
+            return self.compute(*inputs)[(..., *inside.within(outer))]
 
         return bounded(read, self.grid)(window)
 
@@ -93,5 +95,5 @@ def each_tile(compute: Callable[[Window], T], windows: Sequence[Window], feedbac
             while waiting and len(running) < threads:
                 running.append(pool.submit(compute, waiting.popleft()))
             yield running.popleft().result()
-            trim_gdal_cache()
+            release_memory()
             feedback.progress((done + 1) / len(windows))

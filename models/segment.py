@@ -15,7 +15,7 @@ import numpy as np
 
 from ..errors import ImageError, ModelError
 from ..imagery import Grid, Image, Window
-from ..imagery.block_cache import trim_gdal_cache
+from ..imagery.memory import release_memory
 from ..imagery.files import create_raster
 from ..jobs import SILENT, Feedback
 from .inputs import check_inputs
@@ -121,7 +121,7 @@ def segment(job: Segmentation, path: str | Path, feedback: Feedback = SILENT) ->
             probability[np.isnan(job.image.values.read(block)[0])] = np.nan
         writer.write(block, np.rint(probability * LEVELS) / LEVELS)
         writer.flush()
-        trim_gdal_cache()
+        release_memory()
 
     with create_raster(path, grid, np.float32, nodata=np.nan) as writer, ThreadPoolExecutor(2) as pool:
         reading = pool.submit(read, blocks[0])

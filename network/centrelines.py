@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import ImageError, InputError
 from ..imagery import Grid, Image, Window
-from ..imagery.block_cache import trim_gdal_cache
+from ..imagery.memory import release_memory
 from ..jobs import SILENT, Feedback
 from .drawing import as_road, draw_edge
 from .graph import Graph
@@ -55,7 +55,7 @@ def centrelines(
     pieces = []
     for index, core in enumerate(cores):
         pieces += tile_chains(image, core, settings.threshold, top)
-        trim_gdal_cache()
+        release_memory()
         feedback.progress(0.05 + 0.85 * (index + 1) / len(cores))
     return join_chains(pieces, image.grid, settings, feedback.part(0.9, 1), method)
 
@@ -68,7 +68,7 @@ def _top_value(image: Image, feedback: Feedback) -> float:
     cores = list(image.grid.window.tiles(TILE_PX))
     for index, core in enumerate(cores):
         top = float(np.fmax.reduce(image.values.read(core.clipped(image.grid.window)), None, initial=top))
-        trim_gdal_cache()
+        release_memory()
         feedback.progress((index + 1) / len(cores))
     return top
 
