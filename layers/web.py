@@ -4,27 +4,21 @@ from __future__ import annotations
 
 import math
 import threading
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from qgis import core
-from qgis.PyQt.QtCore import Qt, QThread
-from qgis.PyQt.QtNetwork import QNetworkReply, QNetworkRequest
 
 from ..compat import crs_wkt
 from ..errors import CancelledError, ImageError
 from ..imagery import Grid, Window
 from ..imagery.source import Source
+from .replies import Watch
 
 FINEST_M = 0.12  # zoom 20 of Web Mercator; no road needs more
 UNKNOWN_M = 0.25  # for a service that does not say how fine it is
 TIMEOUT_S = 20.0
 REACH_M = 5000.0  # one click must not download a province
-NO_SUCH_TILE = (204, 404)  # how servers say that their coverage ends
 PICTURES = (core.Qgis.DataType.ARGB32, core.Qgis.DataType.ARGB32_Premultiplied)
 NUMBERS = {
     "Byte": "u1",
@@ -38,16 +32,6 @@ NUMBERS = {
 }
 
 
-@dataclass
-class Report:
-    """What went wrong during one request. Providers draw a failed tile as a hole, and raise nothing."""
-
-    failures: list[str] = field(default_factory=list)
-    log: list[str] = field(default_factory=list)
-    lacks_tiles: bool = False
-    timed_out: bool = False
-
-
 class WebSource(Source):
     """The grid is the finest that the service has. Readers ask for a coarser one, and only that is fetched.
 
@@ -58,6 +42,7 @@ class WebSource(Source):
         self.name = layer.name()
         self._provider = provider = layer.dataProvider().clone()
         self._lock = threading.Lock()
+        self._watch = Watch(provider.dataSourceUri())
         self._is_picture = provider.dataType(1) in PICTURES
         self.grid = _finest_grid(provider, crs_wkt(layer.crs()), self.name)
         self.band_names = ("red", "green", "blue") if self._is_picture else ("",) * provider.bandCount()
@@ -74,16 +59,20 @@ class WebSource(Source):
         extent = core.QgsRectangle(left, bottom, right, top).buffered(-1e-3 * self.grid.transform[1])
         provider, feedback = self._provider, core.QgsRasterBlockFeedback()
         # One clone serves every thread in turn: QGIS 3.22's clone of a cloned virtual raster returns unset memory.
-        with self._lock, _watching(feedback) as report:
+        with self._lock, self._watch.over(feedback, TIMEOUT_S) as report:
             bands = range(1, provider.bandCount() + 1)
             blocks = [provider.block(band, extent, shape[1], shape[0], feedback) for band in bands]
+            if not feedback.isCanceled():
+                pixels = np.concatenate([_pixels(block, shape) for block in blocks])
+                if self._is_picture and np.isnan(pixels).any():
+                    self._watch.explain(report, feedback)
         if report.timed_out:
             raise self._failure(f"no answer in {TIMEOUT_S:g} s")
         if feedback.isCanceled():
             raise CancelledError("Cancelled.")
-        pixels = np.concatenate([_pixels(block, shape) for block in blocks])
         if np.isnan(pixels).any():
-            if causes := report.failures or ([] if report.lacks_tiles else feedback.errors() + report.log):
+            logged = ["the server sent no usable picture (QGIS's log has the details)"] if report.log else []
+            if causes := report.failures or ([] if report.lacks_tiles else feedback.errors() + logged):
                 raise self._failure(causes[0])
             if report.lacks_tiles:
                 self.warnings = (
@@ -129,45 +118,3 @@ def _pixels(block: core.QgsRasterBlock, shape: tuple[int, int]) -> np.ndarray:
     values = np.frombuffer(raw, dtype).reshape(1, *shape)
     missing = ~np.isfinite(values) | (block.hasNoDataValue() and values == block.noDataValue())
     return np.where(missing, np.nan, values).astype(np.float32)
-
-
-@contextmanager
-def _watching(feedback: core.QgsRasterBlockFeedback) -> Iterator[Report]:
-    """Listen to this thread's requests, and cancel them if they take too long or the thread is interrupted."""
-    report, done, caller, thread = Report(), threading.Event(), threading.get_ident(), QThread.currentThread()
-
-    def on_reply(reply: core.QgsNetworkReplyContent) -> None:
-        status = reply.attribute(QNetworkRequest.Attribute.HttpStatusCodeAttribute)
-        if status in NO_SUCH_TILE:
-            report.lacks_tiles = True
-        elif reply.error() != QNetworkReply.NetworkError.NoError:
-            # Qt's own words hold the address, which may hold a key.
-            report.failures.append(
-                f"the server answered with HTTP {status}" if status else "the server is out of reach"
-            )
-
-    def on_message(*_: Any) -> None:
-        if threading.get_ident() == caller:
-            report.log.append("the server sent no usable picture (QGIS's log has the details)")
-
-    def watch() -> None:
-        deadline = time.monotonic() + TIMEOUT_S
-        while not done.wait(0.05):
-            report.timed_out = time.monotonic() > deadline
-            if report.timed_out or thread.isInterruptionRequested():
-                feedback.cancel()
-                return
-
-    replies = core.QgsNetworkAccessManager.instance().finished[core.QgsNetworkReplyContent]
-    messages = core.QgsApplication.messageLog().messageReceived
-    replies.connect(on_reply, Qt.ConnectionType.DirectConnection)
-    messages.connect(on_message, Qt.ConnectionType.DirectConnection)
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    try:
-        yield report
-    finally:
-        done.set()
-        watcher.join()
-        replies.disconnect(on_reply)
-        messages.disconnect(on_message)

@@ -18,8 +18,12 @@ from shapely.geometry import LineString
 from shapely.ops import unary_union
 
 from waytrace.errors import CancelledError, ImageError, SeedError
-from waytrace.imagery import Image, Window
+from waytrace.fusion.chain import fuse
+from waytrace.fusion.settings import Settings
+from waytrace.imagery import Grid, Image, Window
 from waytrace.imagery.areas import scene_source
+from waytrace.imagery.ground import as_wkt
+from waytrace.imagery.source import ArraySource
 from waytrace.layers import web
 from waytrace.layers.rasters import is_readable, layer_image
 from waytrace.synthetic import generate
@@ -182,6 +186,18 @@ def test_a_failed_tile_is_reported_and_fetched_again_next_time(server, scene, ki
     assert np.isfinite(image.values.read(window)).all()
 
 
+def test_a_failed_tile_is_still_reported_when_qgis_has_stopped_logging_errors(server, qtbot):
+    image = layer_image(web_layer(server))
+    corner = image.grid.to_pixel((LEFT + 300 * PIXEL, TOP - 100 * PIXEL)).astype(int).tolist()
+    server.fault = (500, "text/plain", b"broken")
+    with ThreadPoolExecutor(1) as pool:
+        for side in (1500, 8):  # QGIS logs a hundred errors, and tries each of these 36 tiles or more four times
+            fetched = pool.submit(image.source.fetch, Window(*corner, side, side), (side, side))
+            qtbot.waitUntil(fetched.done, timeout=30_000)
+            with pytest.raises(ImageError, match="HTTP 500"):
+                fetched.result()
+
+
 def test_a_server_that_does_not_answer_times_out(server, click, monkeypatch):
     monkeypatch.setattr(web, "TIMEOUT_S", 1.5)
     server.fault = "silence"
@@ -237,6 +253,15 @@ def test_extract_maps_an_extent_of_a_web_layer(server, road, run_algorithm, feed
     found = unary_union([wkt.loads(feature.geometry().asWkt()) for feature in features])
     assert 200 * PIXEL < found.intersection(road.buffer(4 * PIXEL)).length < 280 * PIXEL
     assert sum("no tiles" in warning for warning in feedback.warnings) == 1
+
+
+def test_fuse_reads_a_web_layer_only_under_the_sar_image(server, scene, road):
+    grid = Grid(SIZE, SIZE, (LEFT, PIXEL, 0, TOP, 0, -PIXEL), as_wkt("EPSG:3857"))
+    sar = Image(ArraySource(scene.sar, grid), "sar")
+    roads, mask_grid = fuse(sar, layer_image(web_layer(server)), None, Settings(road_width=8 * PIXEL / 2))
+    both = unary_union([one.line for one in roads if one.sources == "sar+optical"])
+    assert both.intersection(road.buffer(4 * PIXEL)).length > 0.7 * road.length
+    assert mask_grid.width * mask_grid.transform[1] < 1.1 * SIZE * PIXEL
 
 
 def test_a_web_layer_says_why_it_cannot_go_to_another_process(server):
