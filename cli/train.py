@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..models.recipe import AUGMENTATIONS, NETWORKS, PRESETS, Network, Recipe
+from ..models.recipe import AUGMENTATIONS, NETWORKS, OPTIMISERS, PRESETS, Network, Recipe
 
 if TYPE_CHECKING:
     from ..models.training.checkpoint import Checkpoint
@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--batch", type=int, default=Recipe.batch)
     add("--patch", dest="patch_px", type=int, default=Recipe.patch_px, metavar="PX")
     add("--learning-rate", type=float, default=Recipe.learning_rate)
+    add("--optimiser", choices=OPTIMISERS, default=Recipe.optimiser, help="muon learns more from a step")
     add("--augmentation", choices=AUGMENTATIONS, default=Recipe.augmentation)
     add(
         "--simulate-sar",

@@ -9,6 +9,7 @@ from ..errors import InputError
 NETWORKS = ("compact", "uunet", "unet", "swin-fourier")
 PRESETS = ("full", "narrow")
 AUGMENTATIONS = ("paper", "mild", "strong")
+OPTIMISERS = ("adam", "muon")
 PATCH_MULTIPLE = 32  # five halvings
 
 
@@ -42,6 +43,7 @@ class Recipe:
     augmentation: str = "paper"
     validation_share: float = 0.1  # of the scenes, where no validation folder is given
     seed: int = 0
+    optimiser: str = "adam"
 
     def __post_init__(self) -> None:
         if self.patch_px < 2 * PATCH_MULTIPLE or self.patch_px % PATCH_MULTIPLE:

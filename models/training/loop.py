@@ -19,6 +19,7 @@ from ...imagery import Window
 from ..card import Card
 from ..inputs import standardise
 from .checkpoint import Checkpoint
+from .optimiser import Muon, hidden_filters
 from .sampling import Sampler
 from .scenes import IGNORE, Scene, to_tones
 
@@ -52,12 +53,16 @@ def train(start: Checkpoint, sampler: Sampler, validation: Sequence[Scene], path
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
     model = start.model().to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
     decay = YANG_WEIGHT_DECAY if is_swin else 0.0
-    optimizer = torch.optim.AdamW(model.parameters(), recipe.learning_rate, weight_decay=decay)
     parameters = dict(model.named_parameters())
+    filters = hidden_filters(model) if recipe.optimiser == "muon" else []
+    others = [p for p in parameters.values() if not any(p is one for one in filters)]
+    adam = torch.optim.AdamW(others, recipe.learning_rate, weight_decay=decay)
+    muon = Muon(filters, recipe.learning_rate)
+    memory = {**{p: adam.state[p] for p in others}, **{p: muon.state[p] for p in filters}}
     for key, moment in start.moments.items():
         name, kind = key.rsplit(".", 1)
         like = torch.empty_like(parameters[name]).copy_(moment) if kind != "step" else moment.clone()
-        optimizer.state[parameters[name]][kind] = like
+        memory[parameters[name]][kind] = like
     state = {"step": 0, "seconds": 0.0, **start.state, "recipe": asdict(recipe)}
 
     def share_done() -> float:
@@ -65,7 +70,7 @@ def train(start: Checkpoint, sampler: Sampler, validation: Sequence[Scene], path
 
     def save() -> Checkpoint:
         moments = {
-            f"{name}.{kind}": moment for name, p in parameters.items() for kind, moment in optimizer.state[p].items()
+            f"{name}.{kind}": moment for name, p in parameters.items() for kind, moment in memory[p].items()
         }
         checkpoint = Checkpoint(start.card, model.state_dict(), moments, state)
         checkpoint.save(path)
@@ -77,15 +82,16 @@ def train(start: Checkpoint, sampler: Sampler, validation: Sequence[Scene], path
         while (done := share_done()) < 1:
             began = time.monotonic()
             rate = min(1, (done + 1e-3) / WARM_UP_SHARE) * (1 + math.cos(math.pi * done)) / 2
-            optimizer.param_groups[0]["lr"] = recipe.learning_rate * rate
+            adam.param_groups[0]["lr"] = muon.param_groups[0]["lr"] = recipe.learning_rate * rate
             channels, label = (torch.from_numpy(array).to(device) for array in sampler.batch(state["step"]))
             loss = road_loss(_forward(model.train(), channels), label, cross_entropy=not is_swin)
             if not loss.isfinite():
                 raise ModelError("The loss is no longer a number. Train again with a lower --learning-rate.")
-            optimizer.zero_grad()
+            model.zero_grad()
             loss.backward()
             nn.utils.clip_grad_norm_(model.parameters(), 2.0)
-            optimizer.step()
+            adam.step()
+            muon.step()
             state.update(step=state["step"] + 1, seconds=state["seconds"] + time.monotonic() - began)
             bar.set_postfix(step=state["step"], loss=f"{loss.item():.3f}", refresh=False)
             bar.update(min(share_done(), 1) - bar.n)

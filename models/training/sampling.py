@@ -19,7 +19,7 @@ EMPTY_SHARE = 0.2  # mild and strong augmentation keep this share of them, or fi
 TURNED_SHARE = 0.25  # Lin et al. 2021 flip and turn a quarter of the patches
 PLAIN_SHARES = {"strong": 0.3, "mild": 0.7}  # of the patches, which keep their own scale and colour
 # Mild augmentation finishes a model: half its patches are rich in road, and some plain ones are grey.
-RICH_SHARE, RICH_ROAD_SHARE, GREY_SHARE = 0.5, 0.07, 0.15
+RICH_SHARE, RICH_ROAD_SHARE, GREY_SHARE = 0.5, 0.07, 0.3
 SIMULATED_SHARE = 0.25
 ZOOM = (0.7, 1.7)
 TRIES = 30
@@ -77,7 +77,7 @@ class Sampler:
             if blank is not None and blank.mean() < 0.1 and (label == IGNORE).mean() < 0.5:
                 break
         tones = to_tones((_warp(packed, matrix, size, cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR, 128))[..., :-1])
-        if augmented or rng.random() < TURNED_SHARE:
+        if freely or self.recipe.augmentation == "strong" or rng.random() < TURNED_SHARE:
             turns, flip = rng.integers(4), rng.choice([1, -1])
             tones, label = (np.rot90(array, turns)[::flip] for array in (tones, label))
         return np.ascontiguousarray(tones), np.ascontiguousarray(label)

@@ -12,6 +12,7 @@ from waytrace.models.recipe import Recipe
 from waytrace.models.segment import Segmentation
 from waytrace.models.training import loop
 from waytrace.models.training.checkpoint import Checkpoint
+from waytrace.models.training.optimiser import Muon
 from waytrace.models.training.sampling import Sampler
 from waytrace.models.training.scenes import IGNORE, describe, find_scenes
 
@@ -41,8 +42,10 @@ def test_a_fused_network_is_trained_exported_and_run(tiles, town, town_files, tm
     assert (found & road).sum() / (found | road).sum() > 0.4
 
 
-def test_a_stopped_run_resumes_to_the_same_weights(tiles, tmp_path, monkeypatch):
-    assert train(tiles, tmp_path / "whole.safetensors", "--steps", 6) == 0
+@pytest.mark.parametrize("optimiser", ["adam", "muon"])
+def test_a_stopped_run_resumes_to_the_same_weights(tiles, tmp_path, monkeypatch, optimiser):
+    options = "--steps", 6, "--optimiser", optimiser
+    assert train(tiles, tmp_path / "whole.safetensors", *options) == 0
     batch = Sampler.batch
 
     def interrupted(self, step):
@@ -53,11 +56,26 @@ def test_a_stopped_run_resumes_to_the_same_weights(tiles, tmp_path, monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr(loop, "CHECKPOINT_SECONDS", 0)
         patch.setattr(Sampler, "batch", interrupted)
-        assert train(tiles, tmp_path / "parts.safetensors", "--steps", 6) == 130
+        assert train(tiles, tmp_path / "parts.safetensors", *options) == 130
     assert Checkpoint.load(tmp_path / "parts.safetensors").state["step"] == 3
-    assert train(tiles, tmp_path / "parts.safetensors", "--steps", 6, "--resume") == 0
+    assert train(tiles, tmp_path / "parts.safetensors", *options, "--resume") == 0
     whole, parts = (Checkpoint.load(tmp_path / f"{name}.safetensors") for name in ("whole", "parts"))
     torch.testing.assert_close(parts.weights, whole.weights)
+
+
+@pytest.mark.parametrize("shape", [(8, 4, 3, 3), (16, 4, 1, 1)])
+@pytest.mark.parametrize("scale", [0.02, 2.0])
+def test_muon_turns_filters_of_any_scale_by_one_angle_and_evenly_in_all_directions(shape, scale):
+    torch.manual_seed(0)
+    before = scale * torch.randn(shape)
+    weight = before.clone().requires_grad_()
+    weight.grad = torch.randn(shape) * torch.logspace(0, 1, shape[0])[:, None, None, None]
+    Muon([weight], 0.01).step()
+    move = (weight.detach() - before).flatten(1)
+    assert weight.detach().norm() == pytest.approx(before.norm())
+    assert move.norm() / before.norm() == pytest.approx(0.01, rel=0.05)
+    assert (move * weight.grad.flatten(1)).sum() < 0
+    assert torch.linalg.cond(move) < 1.3
 
 
 def test_the_time_budget_ends_training(tiles, tmp_path):
