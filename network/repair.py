@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -14,19 +14,17 @@ from .graph import CONFIDENCE, WIDTH, XY, Graph, Node, heading, node_at, straigh
 BRIDGE_CONE = np.cos(np.radians(25))
 
 
-def prune_spurs(graph: Graph, min_px: float, keep: Collection[Node] = ()) -> None:
+def prune_spurs(graph: Graph, min_px: float) -> None:
     """Remove dead ends that hardly leave their road's own width, and rings too small to be roads."""
     for _ in range(2):  # a forked spur is a spur once its prongs are gone
         for edge in sorted(graph.edges, key=graph.lengths.__getitem__):
             first, last = graph.ends[edge]
-            if first in keep or last in keep:
-                continue
             low, high = sorted(map(graph.degree, (first, last)))
             half_width = max(graph.edges[edge][0, WIDTH], graph.edges[edge][-1, WIDTH]) / 2
             limit = 4 * (min_px + half_width) / 2 if first == last else min_px + half_width
             if (first == last or (low == 1 and high > 2)) and graph.lengths[edge] < limit:
                 graph.remove(edge)
-        graph.merge_chains(keep)
+        graph.merge_chains()
 
 
 def trim_tails(graph: Graph, threshold: float) -> None:
@@ -111,11 +109,11 @@ def reach_border(graph: Graph, image: Window, gap_px: float = 0) -> None:
             graph.add(np.concatenate([straight(tip, points[0])[:-1], points]))
 
 
-def clean_junctions(graph: Graph, keep: Collection[Node] = ()) -> None:
+def clean_junctions(graph: Graph) -> None:
     """Thinning splits a crossroads in two and dents a T. Give each one node, where its roads' lines cross."""
     for edge in sorted(graph.edges, key=graph.lengths.__getitem__):
         nodes = graph.ends.get(edge)
-        if not nodes or nodes[0] == nodes[1] or any(graph.degree(n) <= 2 or n in keep for n in nodes):
+        if not nodes or nodes[0] == nodes[1] or any(graph.degree(n) <= 2 for n in nodes):
             continue
         if graph.lengths[edge] < 0.8 * min(graph.edges[edge][[0, -1], WIDTH]):
             points = graph.remove(edge)
@@ -124,8 +122,8 @@ def clean_junctions(graph: Graph, keep: Collection[Node] = ()) -> None:
     for edge, (first, last) in list(graph.ends.items()):
         if first == last and graph.lengths[edge] < graph.edges[edge][0, WIDTH]:  # left by joining two nodes
             graph.remove(edge)
-    graph.merge_chains(keep)
-    for node in [node for node, edges in graph.at.items() if len(edges) > 2 and node not in keep]:
+    graph.merge_chains()
+    for node in [node for node, edges in graph.at.items() if len(edges) > 2]:
         arms = [graph.leaving(edge, node) for edge in graph.at[node]]
         skip = round(0.7 * arms[0][0, WIDTH])
         normal, target = 0.05 * np.eye(2), 0.05 * np.array(node)

@@ -51,11 +51,11 @@ def track(image: Image, request: Request, settings: Settings = Settings()) -> It
         yield Step(reason=refusal, warnings=view.warnings, progress=1)
         return
     scene = likelihood_at(view, learn(view))
-    is_guess = request.heading is None and not scene.seed.shows_road
-    if request.heading is None and not (view.known.lines or scene.seed.is_clear or _has_road_nearby(scene)):
+    doubt = _doubt(scene)
+    if doubt == NO_ROAD:
         yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
         return
-    if scene.seed.beside is not None and view.known.lines and request.heading is None:
+    if doubt == BESIDE:
         # Any search would slide on to the neighbour, which may be a river or a railway.
         points = view.click + np.linspace(-BESIDE_GUESS_PX, BESIDE_GUESS_PX, 21)[:, None] * scene.seed.beside
         if len(points := points[view.in_reach(points)]) > 1:
@@ -64,7 +64,7 @@ def track(image: Image, request: Request, settings: Settings = Settings()) -> It
     path, own = yield from _clicked_road(scene)
     if len(path.points) < 2:
         yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
-    elif is_guess:
+    elif doubt:
         yield Step(_one_road(scene, path.points), GUESSED, view.warnings, 1)
     elif request.branches:
         yield from _network(scene, path)
@@ -79,10 +79,17 @@ def _refusal(view: View) -> str:
     return MAPPED if is_mapped and view.request.heading is None else ""
 
 
-def _has_road_nearby(scene: Likelihood) -> bool:
-    """Whether the model sees a road near a first click. Without one, the click was probably a try on bare ground."""
-    logits = scene.read(Window.around(scene.view.click, MARGIN_PX))
-    return bool((logits > 0).any())
+def _doubt(scene: Likelihood) -> str:
+    """What speaks against the click, if anything."""
+    view, seed = scene.view, scene.seed
+    if view.request.heading is not None:  # it goes on from a road
+        return ""
+    if view.known.lines and seed.beside is not None:
+        return BESIDE
+    # A first click with no road near it was probably a try on bare ground.
+    if not (view.known.lines or seed.is_clear or (scene.read(Window.around(view.click, MARGIN_PX)) > 0).any()):
+        return NO_ROAD
+    return "" if seed.shows_road else GUESSED
 
 
 def _clicked_road(scene: Likelihood) -> Generator[Step, None, tuple[Path, Likelihood]]:
@@ -137,15 +144,18 @@ def _network(scene: Likelihood, clicked: Path) -> Iterator[Step]:
             break
         window, roads = wider.clipped(view.limit), _preview(view, edges)
 
-    def reselect(eagerness: float) -> list[Road]:
-        chosen = [points.copy() for points in grow(graph, root, anchors, whole, threshold_of(eagerness))]
+    def drawn(grown: Sequence[np.ndarray]) -> list[Road]:
+        chosen = [points.copy() for points in grown]
         for points in chosen:  # the clicked road counted as certain, but the user should see where it is not
             inside = points[:, XY].clip(RIM_PX + 1, np.array(whole[2:]) - RIM_PX - 1)
             points[:, CONFIDENCE] = bilinear(probability, inside - window.origin)
         return draw_network(view, chosen, anchors)
 
+    def reselect(eagerness: float) -> list[Road]:
+        return drawn(grow(graph, root, anchors, whole, threshold_of(eagerness)))
+
     reason = GROWN if wider.clipped(whole) == window else AT_LIMIT
-    yield Step(reselect(view.request.eagerness), reason, view.warnings, 1, reselect)
+    yield Step(drawn(edges), reason, view.warnings, 1, reselect)
 
 
 def _widened(window: Window, edges: Sequence[np.ndarray]) -> Window:

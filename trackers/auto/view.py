@@ -17,7 +17,7 @@ from ...models.shipped import SHIPPED, shipped_for
 from ...network.known import KnownRoads
 from ...network.lines import coordinates
 from ..request import Request
-from .opinion import Opinion, opinion_of
+from .opinion import TILE_PX, Opinion, opinion_of
 from .scale import choose_scale
 from .settings import Settings
 
@@ -156,6 +156,9 @@ def _limit(image: Image, request: Request, click: np.ndarray, resolution_m: floa
         left, bottom, right, top = request.bounds
         corners = image.grid.to_pixel([(left, bottom), (left, top), (right, bottom), (right, top)])
         area = area.clipped(Window.around(corners.clip(-1e9, 1e9)))
-    side = MAX_SIDE_PX if request.reach_m or request.bounds or not request.branches else USUAL_SIDE_PX
-    col, row = np.maximum(np.minimum(click - side / 2, area.origin + area[2:] - side), area.origin).astype(int)
+    if request.reach_m or request.bounds or not request.branches:
+        side, corner = MAX_SIDE_PX, click - MAX_SIDE_PX / 2
+    else:  # in whole tiles, so that none is computed for a sliver of it
+        side, corner = USUAL_SIDE_PX, np.round((click - USUAL_SIDE_PX / 2) / TILE_PX) * TILE_PX
+    col, row = np.maximum(np.minimum(corner, area.origin + area[2:] - side), area.origin).astype(int)
     return Window(int(col), int(row), side, side).clipped(area)
