@@ -5,23 +5,18 @@ from __future__ import annotations
 import html
 import inspect
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from qgis import core
-from qgis.PyQt.QtCore import QCoreApplication
 from qgis.PyQt.QtGui import QIcon
 
 from .. import compat
 from ..errors import CancelledError, MissingPackageError, WaytraceError
 from ..installer.packages import BASIC, missing, missing_message
+from ..ui.resources import ROOT, tr
 from .run import Run
 
-ICON = str(Path(__file__).parents[1] / "icons" / "waytrace.svg")
-
-
-def tr(text: str) -> str:
-    return str(QCoreApplication.translate("Waytrace", text))
+ICON = str(ROOT / "icons" / "waytrace.svg")
 
 
 class Algorithm(core.QgsProcessingAlgorithm):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..imagery import open_image
-from ..imagery.files import write_raster
+from ..imagery.writing import write_raster
 from .harness import Figure, digitize, digitizer_figures, shared_data
 
 PANCHROMATIC = "massachusetts/val, panchromatic"

@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import ImageError, InputError
 from ..imagery import Grid, Image, Window
 from ..imagery.areas import scene_source
-from ..imagery.memory import release_memory
 from ..imagery.ground import transformer
+from ..imagery.memory import release_memory
 from ..imagery.source import Source
 from ..jobs import Feedback
 from .optical import spectral_planes

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..imagery import Grid, Window
-from ..imagery.files import create_raster
+from ..imagery.writing import create_raster
 from ..jobs import SILENT, Feedback
 from ..network import Road, centrelines
 from ..network.graph import Graph

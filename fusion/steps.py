@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..imagery import Grid, Image, Window
-from ..imagery.files import create_raster
+from ..imagery.writing import create_raster
 from ..jobs import SILENT, Feedback
 from .calibration import spread_patches, with_data
 from .decision import decide, decision_reach_px, without_water

@@ -20,8 +20,9 @@ from shapely.geometry import LineString
 
 from ..errors import ImageError, InputError, OutputError
 from ..imagery import Image, Window
-from ..imagery.files import FileSource, gdal_errors, write_raster
+from ..imagery.files import FileSource, gdal_errors
 from ..imagery.radiometry import Stretch
+from ..imagery.writing import write_raster
 from ..jobs import SILENT, Feedback
 from ..network.lines import coordinates
 

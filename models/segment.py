@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import ImageError, ModelError
 from ..imagery import Grid, Image, Window
 from ..imagery.memory import release_memory
-from ..imagery.files import create_raster
+from ..imagery.writing import create_raster
 from ..jobs import SILENT, Feedback
 from .inputs import check_inputs
 from .prediction import Prediction

@@ -11,6 +11,11 @@ def coordinates(line: LineString) -> np.ndarray:
     return np.asarray(line.coords, float).reshape(len(line.coords), -1)[:, :2]
 
 
+def unit(angles: np.ndarray | float) -> np.ndarray:
+    """The unit vectors at these angles, as (..., 2)."""
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+
+
 def distances(points: np.ndarray) -> np.ndarray:
     """The length of the line up to each vertex."""
     return np.concatenate([[0], np.cumsum(np.hypot(*(points[1:] - points[:-1]).T))])

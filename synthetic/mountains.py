@@ -12,9 +12,9 @@ from shapely.geometry import LineString
 
 from ..errors import InputError
 from ..imagery import Grid, Image
-from ..imagery.files import write_raster
 from ..imagery.ground import as_wkt
 from ..imagery.source import ArraySource
+from ..imagery.writing import write_raster
 from ..network.lines import resample
 from .scene import EPSG, ORIGIN, SIZES_PX
 

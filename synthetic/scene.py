@@ -13,9 +13,9 @@ from shapely.geometry import LineString, mapping
 
 from ..errors import InputError
 from ..imagery import Grid, Image
-from ..imagery.files import write_raster
 from ..imagery.ground import as_wkt
 from ..imagery.source import ArraySource
+from ..imagery.writing import write_raster
 from ..jobs import whole_file
 from ..network.lines import simplify
 from .canvas import Canvas

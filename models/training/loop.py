@@ -69,9 +69,7 @@ def train(start: Checkpoint, sampler: Sampler, validation: Sequence[Scene], path
         return max(state["step"] / recipe.steps, state["seconds"] / 60 / (recipe.minutes or math.inf))
 
     def save() -> Checkpoint:
-        moments = {
-            f"{name}.{kind}": moment for name, p in parameters.items() for kind, moment in memory[p].items()
-        }
+        moments = {f"{name}.{kind}": moment for name, p in parameters.items() for kind, moment in memory[p].items()}
         checkpoint = Checkpoint(start.card, model.state_dict(), moments, state)
         checkpoint.save(path)
         return checkpoint

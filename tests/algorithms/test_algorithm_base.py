@@ -12,7 +12,7 @@ from shapely.geometry import LineString
 from waytrace import compat
 from waytrace.algorithms.base import Algorithm
 from waytrace.errors import InputError
-from waytrace.imagery.files import write_raster
+from waytrace.imagery.writing import write_raster
 from waytrace.layers.raster_styles import style_probability
 from waytrace.network import Road
 from waytrace.synthetic import generate

@@ -4,8 +4,8 @@ from qgis.core import QgsProcessingException, QgsVectorLayer
 from shapely import wkt
 from shapely.geometry import LineString, Point
 
-from waytrace.imagery.files import write_raster
 from waytrace.imagery.ground import transformer
+from waytrace.imagery.writing import write_raster
 from waytrace.synthetic import generate
 
 UTM, ATP_ROAD = "EPSG:32633", 2

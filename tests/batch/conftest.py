@@ -11,7 +11,7 @@ from osgeo import ogr
 
 from waytrace.__main__ import main
 from waytrace.imagery import Window
-from waytrace.imagery.files import write_raster
+from waytrace.imagery.writing import write_raster
 from waytrace.synthetic import generate
 
 SIZE = 512

@@ -15,7 +15,7 @@ from waytrace.batch import workers
 from waytrace.fusion.chain import fuse
 from waytrace.fusion.settings import Settings
 from waytrace.imagery import open_image
-from waytrace.imagery.files import write_raster
+from waytrace.imagery.writing import write_raster
 from waytrace.models.extract import extract
 from waytrace.models.segment import Segmentation
 from waytrace.models.shipped import model_path

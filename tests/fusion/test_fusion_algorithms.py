@@ -5,7 +5,7 @@ from qgis.core import QgsProcessingException
 from shapely import wkt
 
 from waytrace.imagery import open_image
-from waytrace.imagery.files import write_raster
+from waytrace.imagery.writing import write_raster
 
 
 def lines_of(layer):

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from waytrace.errors import ImageError, OutputError
 from waytrace.imagery import Grid, Image, Window, open_image
 from waytrace.imagery.areas import scene_source
-from waytrace.imagery.files import create_raster, write_raster
 from waytrace.imagery.ground import as_wkt, transformer
 from waytrace.imagery.source import ArraySource
 from waytrace.imagery.tiles import Cache
+from waytrace.imagery.writing import create_raster, write_raster
 from waytrace.synthetic import generate
 
 GRID = Grid(300, 280, (500_000.0, 1.0, 0.0, 5_000_000.0, 0.0, -1.0), as_wkt("EPSG:32633"))

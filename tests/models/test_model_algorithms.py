@@ -6,7 +6,7 @@ from shapely import wkt
 from shapely.ops import unary_union
 
 from waytrace.imagery import Window, open_image
-from waytrace.imagery.files import write_raster
+from waytrace.imagery.writing import write_raster
 from waytrace.models.patches import open_patch
 
 

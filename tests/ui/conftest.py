@@ -1,7 +1,7 @@
 import pytest
 from ui_user import User
 
-from waytrace.imagery.files import write_raster
+from waytrace.imagery.writing import write_raster
 from waytrace.synthetic import generate
 
 # A main road, one that crosses it, a side street, and a road that joins none of them.

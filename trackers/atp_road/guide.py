@@ -10,10 +10,11 @@ from scipy.spatial import cKDTree
 
 from ...imagery import Image
 from ...network.known import KnownRoads
+from ...network.lines import unit
 from ..pois import prepare_on
 from ..pois.checking import POI_ERROR_M, on_road
 from .appearance import Appearance
-from .texture import Shape, Texture, unit
+from .texture import Shape, Texture
 
 BUFFER_M = 5.0  # the paper's radius round a link
 ALIGNED = np.cos(np.radians(20))

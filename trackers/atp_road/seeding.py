@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...imagery import Image
+from ...network.lines import unit
 from ..request import Request
 from .appearance import Appearance
-from .texture import Shape, Texture, angle_of, unit
+from .texture import Shape, Texture, angle_of
 from .window import MIN_LENGTH, seed_window
 
 MAX_LENGTH = 3.5  # in widths: a longer window cuts bends

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...network.lines import unit
 from .appearance import Appearance
 from .guide import Guide
 from .limits import Limits, Stop
-from .texture import Signature, unit
+from .texture import Signature
 
 # The paper's 30 degrees each way, finely where a road is likely to go.
 TURNS = np.radians([0, -2, 2, -5, 5, -8, 8, -12, 12, -17, 17, -23, 23, -30, 30])

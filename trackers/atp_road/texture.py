@@ -28,10 +28,6 @@ STATIONS = np.linspace(-0.2, 0.7, 7, dtype=np.float32)
 MAX_READ_PX = 400
 
 
-def unit(angles: np.ndarray | float) -> np.ndarray:
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-
-
 def angle_of(vectors: np.ndarray) -> np.ndarray:
     return np.arctan2(vectors[..., 1], vectors[..., 0])
 

@@ -13,7 +13,7 @@ from shapely.geometry import LineString
 from ...imagery import Image
 from ...network import Road
 from ...network.known import KnownRoads
-from ...network.lines import length
+from ...network.lines import length, unit
 from ..pois.placing import WITHOUT, miss_warning
 from ..request import Request, Step
 from .appearance import CLEAR, Appearance
@@ -25,7 +25,6 @@ from .limits import JOIN_WIDTHS, Limits, Stop
 from .roadmap import RoadMap, Track, closed, vertices_of
 from .seeding import Start, start_of
 from .sliding import slide
-from .texture import unit
 
 METHOD = "atp-road"
 SCOUT_STEPS = 8  # how far the window looks before it judges a road's tone and width

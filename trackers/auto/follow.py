@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from ...imagery import Window
+from ...network.lines import unit
 from .likelihood import Likelihood
 
 STEP_PX = 3.0
@@ -77,7 +78,7 @@ def follow(
             near = _Surroundings(likelihood, threshold, points)
         parents = np.repeat(np.arange(len(points)), len(TURNS))
         headings = (headings[:, None] + TURNS).ravel()
-        moves = np.stack([np.cos(headings), np.sin(headings)], axis=1)
+        moves = unit(headings)
         previous, points = points, points[parents] + STEP_PX * moves
         gains, distances = near.at(points)
         scores = (scores[:, None] - TURN_COSTS).ravel()

@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...imagery import Image, Window
 from ...network.known import KnownRoads
+from ...network.lines import unit
 from .opinion import LOGIT_LIMIT
 from .ridges import WIDTHS_PX, filled
 
@@ -66,7 +67,7 @@ def find_seed(
     """Search angle, offset and width for the band through the click. `logits` cover `seed_window(click)`."""
     window = seed_window(click)
     angles = ANGLES if angle is None else angle + np.radians([-15, -10, -5, 0, 5, 10, 15])
-    directions = np.c_[np.cos(angles), np.sin(angles)]
+    directions = unit(angles)
     normals = directions[:, ::-1] * (-1, 1)
     along, across = np.arange(-HALF_LENGTH_PX, HALF_LENGTH_PX + 1, 2), np.arange(-ACROSS_PX, ACROSS_PX + 1)
     points = directions[:, None, None] * along[:, None, None] + normals[:, None, None] * across[:, None]

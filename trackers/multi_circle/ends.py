@@ -8,9 +8,9 @@ from enum import Enum
 import numpy as np
 
 from ...network.known import KnownRoads
+from ...network.lines import unit
 from ..request import Request
 from .surface import Surface
-from .templates import unit
 
 MERGING = np.cos(np.radians(35))  # a road that meets another at less than this angle merges with it
 

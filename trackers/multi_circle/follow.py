@@ -12,11 +12,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...network.lines import unit
 from .ends import End, Limits, touching_px
 from .matching import match
 from .segments import EdgesInBox
 from .surface import Surface
-from .templates import Memory, Pose, cut_templates, template_length, unit
+from .templates import Memory, Pose, cut_templates, template_length
 from .width import NARROWEST_PX, kerbs
 
 FAN = np.radians(np.arange(-30, 31, 10))  # the seven matching circles

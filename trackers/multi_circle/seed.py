@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...network.lines import unit
 from .matching import NOISE, match
 from .segments import EdgesInBox
 from .surface import COLOUR, SMOOTH, Surface
-from .templates import CIRCLE, Memory, Pose, cut_templates, template_length, unit
+from .templates import CIRCLE, Memory, Pose, cut_templates, template_length
 from .width import centred
 
 WIDTHS_PX = (3, 5, 7, 9, 13, 17, 23)

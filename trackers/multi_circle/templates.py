@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...network.lines import unit
 from .surface import CHROMA, Surface
 
 # In road widths: verge, kerb, the circle, kerb, verge.
@@ -41,10 +42,6 @@ class Pose:
     def along(self, distances: np.ndarray) -> np.ndarray:
         """Points straight ahead, or behind where negative."""
         return self.colrow + distances[:, None] * unit(self.heading)
-
-
-def unit(headings: np.ndarray | float) -> np.ndarray:
-    return np.stack([np.cos(headings), np.sin(headings)], axis=-1)
 
 
 def template_length(width_px: float) -> float:

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...network.lines import unit
 from .segments import EdgesInBox
 from .surface import SMOOTH, Surface
-from .templates import Pose, unit
+from .templates import Pose
 
 NARROWEST_PX = 2.0
 APART_PX = 5.0  # from P1 to P2 and P3

@@ -3,7 +3,7 @@ import pytest
 from osgeo import gdal
 
 from waytrace.imagery import open_image
-from waytrace.imagery.files import write_raster
+from waytrace.imagery.writing import write_raster
 from waytrace.synthetic import generate
 from waytrace.trackers import trace
 

@@ -10,8 +10,8 @@ from shapely.ops import unary_union
 
 from waytrace.errors import ImageError, WaytraceWarning
 from waytrace.imagery import Image
-from waytrace.imagery.files import write_raster
 from waytrace.imagery.source import ArraySource
+from waytrace.imagery.writing import write_raster
 from waytrace.models import runtime
 from waytrace.models.shipped import model_path
 from waytrace.synthetic import generate
