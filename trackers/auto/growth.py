@@ -15,11 +15,14 @@ BRANCH_COST = 9.0  # a dead end must be worth this much, which leaves driveways 
 LINK_WORTH = 10.0  # what closing a loop or reaching a known road is worth; the image's edge is worth half
 MAX_CREDIT = 16.0  # the most that the roads beyond a doubtful stretch can pay for it
 LEAST_BRANCH_PX = 16
+THRESHOLDS = (0.88, 0.55, 0.12)  # from cautious to eager
+FAMILIAR_THRESHOLDS = (0.92, 0.75, 0.12)  # where a model knows the user's roads, what it doubts is seldom one
 
 
-def threshold_of(eagerness: float) -> float:
+def threshold_of(eagerness: float, familiarity: float = 0.0) -> float:
     """The confidence at which a stretch of road neither pays nor costs."""
-    return float(np.interp(eagerness, (0, 0.5, 1), (0.88, 0.55, 0.12)))
+    strange, familiar = (np.interp(eagerness, (0, 0.5, 1), steps) for steps in (THRESHOLDS, FAMILIAR_THRESHOLDS))
+    return float(strange + familiarity * (familiar - strange))
 
 
 def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, threshold: float) -> list[np.ndarray]:

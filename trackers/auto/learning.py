@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -25,13 +26,20 @@ BACKGROUND_ODDS = 12.0
 FIRMNESS = 12.0
 SURE_LOGIT, DOUBTFUL_LOGIT = 2.5, -1.0
 REJECTED_WORTH = 2.0
+SEEN_SHARES = (0.4, 0.8)  # of the user's roads: a model that sees so much is a stranger here, or at home
 
 
-def learn(view: View, also: Sequence[np.ndarray] = ()) -> np.ndarray | None:
-    """Weights for `Opinion.read`, or None with nothing to learn from. `also` are roads beside the known ones."""
+@dataclass(frozen=True)
+class Lesson:
+    weights: np.ndarray | None = None  # for `Opinion.read`
+    familiarity: float = 0.0  # from 0 to 1: how well the model, as it came, knows the roads mapped so far
+
+
+def learn(view: View, also: Sequence[np.ndarray] = ()) -> Lesson:
+    """What the known and the rejected roads teach. `also` are roads that the user has not accepted yet."""
     opinion = view.opinion
     if not isinstance(opinion, FeatureOpinion) or not view.settings.learning:
-        return None
+        return Lesson()
     rng = np.random.default_rng(0)
     groups: list[list[np.ndarray]] = [[], [], []]
     for tile, roads, rejected in _nearest_tiles(view, also):
@@ -42,10 +50,16 @@ def learn(view: View, also: Sequence[np.ndarray] = ()) -> np.ndarray | None:
             table = np.column_stack(opinion.at(tile, points))
             group.append(table[np.isfinite(table[:, 0])])
     if not groups[0]:
-        return None
+        return Lesson()
     road, rejected, background = (np.concatenate(group) for group in groups)
     if len(road) + len(rejected) < 5 or len(background) < 50:
-        return None
+        return Lesson()
+    seen = np.mean(road[:, 0] > 0) if len(road) and view.known.lines else 0.0
+    return Lesson(_correction(road, rejected, background, rng), float(np.interp(seen, SEEN_SHARES, (0, 1))))
+
+
+def _correction(road: np.ndarray, rejected: np.ndarray, background: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each table has a row for each example: the model's logit, then its features."""
     evidence = min(len(road) * SPACING_PX / EXAMPLE_PX, MAX_EVIDENCE)
     refusal = REJECTED_WORTH * min(len(rejected) * SPACING_PX / EXAMPLE_PX, MAX_EVIDENCE)
     road, rejected = (table[:: len(table) // ROAD_EXAMPLES + 1] for table in (road, rejected))

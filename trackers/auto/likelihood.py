@@ -12,6 +12,8 @@ from scipy.special import expit
 from ...imagery import Window
 from ...imagery.tiles import bilinear
 from ...network.lines import resample
+from .collar import collar_tiles
+from .learning import Lesson
 from .logistic import fit
 from .opinion import TILE_PX
 from .ridges import BRIGHT, DARK, EDGES, filled, ridge_tiles
@@ -22,6 +24,7 @@ MODEL, RIDGE, EDGE, LIKENESS, BIAS = range(5)
 SURE_LOGIT = 0.5  # where the model agrees this well with the user, nothing else is asked
 SEED_WORTH = 6.0  # in examples: how far the stretch under a click moves the trust
 NEIGHBOURHOOD_PX = 96
+LOCAL_PX = 60.0  # on familiar imagery, how far from the click the road's looks still count
 BACKGROUND_STRIDE = 5
 BACKGROUND_ODDS = 12.0
 RIM_PX, RIM_LOGIT = 3, -2.0
@@ -37,7 +40,7 @@ class Likelihood:
 
     view: View
     seed: Seed
-    learnt: np.ndarray | None = None
+    learnt: Lesson
     trust: np.ndarray | None = None  # the weight of each evidence, then a bias
     units: tuple[float, float, float] = (1.0, 1.0, 1.0)  # the seed's ridge and edges, and its usual colour distance
 
@@ -45,7 +48,10 @@ class Likelihood:
         if self.trust is None:
             logits = self._model(window)
         else:
-            logits = np.tensordot(self.trust[:BIAS], self._evidence(window), 1) + self.trust[BIAS]
+            evidence = self._evidence(window)
+            logits = np.tensordot(self.trust[:BIAS], evidence, 1) + self.trust[BIAS]
+            logits += self._remoteness(window) * (evidence[MODEL] - logits)
+        np.minimum(logits, NO_MODEL_LOGIT, out=logits, where=collar_tiles(self.view.image).read(window) > 0)
         # A road that shows only in the image's outermost pixels has its centre outside, unless the user clicks there.
         whole = self.view.image.grid.window
         inner = window.clipped(whole.grown(-RIM_PX))
@@ -113,10 +119,19 @@ class Likelihood:
         w[MODEL] += 1
         return replace(scaled, trust=w.astype(np.float32))
 
+    def _remoteness(self, window: Window) -> np.ndarray:
+        """How far the model alone decides. If it knows the user's other roads, its failure at the click is local."""
+        col, row = (window.origin - self.seed.centre) / LOCAL_PX
+        across, down = (
+            np.exp(-((start + np.arange(side, dtype=np.float32) / LOCAL_PX) ** 2))
+            for start, side in ((col, window.width), (row, window.height))
+        )
+        return self.learnt.familiarity * (1 - np.outer(down, across))
+
     def _model(self, window: Window) -> np.ndarray:
         if self.view.opinion is None:
             return NO_MODEL_LOGIT + 0 * self.view.image.grey.read(window)
-        return self.view.opinion.read(window, self.learnt)
+        return self.view.opinion.read(window, self.learnt.weights)
 
     def _looks(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The ridge and edge responses at the seed's width, and the distance from its colour."""
@@ -140,9 +155,9 @@ class Likelihood:
         return np.array([self._model(window), ridge, edge, settings.likeness / (1 + colour**2)], np.float32)
 
 
-def likelihood_at(view: View, learnt: np.ndarray | None) -> Likelihood:
+def likelihood_at(view: View, learnt: Lesson) -> Likelihood:
     """The model's likelihood, with the seed at the view's click."""
-    logits = view.opinion.read(seed_window(view.click), learnt) if view.opinion else None
+    logits = view.opinion.read(seed_window(view.click), learnt.weights) if view.opinion else None
     if view.request.heading is None:
         known = view.known.inside(Window.around(view.click, LEAD_PX))
         return Likelihood(view, find_seed(view.image, view.click, logits, view.width_px, known=known), learnt)

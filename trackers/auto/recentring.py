@@ -14,6 +14,7 @@ from ...network.lines import coordinates, length, normals, resample, smooth
 from ..request import Request
 from .drawing import as_edge, draw_network
 from .follow import SOFTNESS
+from .learning import Lesson
 from .likelihood import likelihood_at
 from .settings import Settings
 from .view import View
@@ -41,7 +42,7 @@ def recentre(image: Image, line: LineString, request: Request | None = None) -> 
         raise InputError(f"The line is over {limit_km:.0f} km long, too long to recentre at once. Split it first.")
     points = resample(path, STEP_PX)
     across = points[:, None] + normals(smooth(points, 4.0))[:, None] * OFFSETS[:, None]
-    likelihood = likelihood_at(view, None)
+    likelihood = likelihood_at(view, Lesson())
     logits = likelihood.along(across)
     if logits.max(axis=1).mean() < 0:  # the model does not know this road, so go by its looks too
         likelihood = likelihood.trusting([likelihood.seed.stretch])

@@ -127,7 +127,7 @@ def _network(scene: Likelihood, clicked: Path) -> Iterator[Step]:
     near = view.known.inside(Window.around(view.click, MARGIN_PX)).lines
     scene = scene.trusting([clicked.points, *near], ROAD_WORTH)
     window = Window.around(clicked.points, MARGIN_PX).clipped(view.limit)
-    whole, threshold = view.image.grid.window, threshold_of(view.request.eagerness)
+    whole, familiarity = view.image.grid.window, scene.learnt.familiarity
     while True:
         progress = 0.2 + 0.7 * window.width * window.height / (view.limit.width * view.limit.height)
         for _ in scene.prepare(window):
@@ -138,7 +138,7 @@ def _network(scene: Likelihood, clicked: Path) -> Iterator[Step]:
         if root is None:  # it runs too near a known road to show in the graph
             yield Step(_one_road(scene, clicked.points), clicked.reason, view.warnings, 1)
             return
-        edges = grow(graph, root, anchors, whole, threshold)
+        edges = grow(graph, root, anchors, whole, threshold_of(view.request.eagerness, familiarity))
         wider = _widened(window, edges)
         if wider.clipped(view.limit) == window:
             break
@@ -152,7 +152,7 @@ def _network(scene: Likelihood, clicked: Path) -> Iterator[Step]:
         return draw_network(view, chosen, anchors)
 
     def reselect(eagerness: float) -> list[Road]:
-        return drawn(grow(graph, root, anchors, whole, threshold_of(eagerness)))
+        return drawn(grow(graph, root, anchors, whole, threshold_of(eagerness, familiarity)))
 
     reason = GROWN if wider.clipped(whole) == window else AT_LIMIT
     yield Step(drawn(edges), reason, view.warnings, 1, reselect)

@@ -18,6 +18,8 @@ from waytrace.synthetic import generate
 from waytrace.trackers import trace
 from waytrace.trackers.api import trace_steps
 from waytrace.trackers.auto import Settings, track
+from waytrace.trackers.auto.learning import learn
+from waytrace.trackers.auto.view import View
 from waytrace.trackers.request import Request
 
 MAIN, SIDE, CROSS = [(0, 150), (320, 150)], [(90, 150), (90, 320)], [(220, 0), (220, 320)]
@@ -226,3 +228,29 @@ def test_accepted_roads_teach_it_a_look_that_the_model_does_not_know():
         *_, last = track(image, request, replace(Settings(ridges=False, likeness=False), learning=learning))
         found[learning] = share_on(scene.roads[5:], last.roads) if last.roads else 0
     assert found[False] < 0.1 and found[True] > 0.5
+
+
+@pytest.mark.parametrize("fill", [0, 255])
+def test_a_road_ends_at_a_fill_that_is_not_marked_as_nodata(town, tmp_path, fill):
+    pixels = town.optical.copy()
+    pixels[:, :, 180:] = fill
+    border = [(180, 0), (180, 320)]  # models take it for a road
+    model = with_probability(town, tmp_path, (MAIN, 0.99), (border, 0.9))
+    roads = trace(with_pixels(town, pixels), [at(town, 40, 151)], model=model)
+    assert merged(roads).length == pytest.approx(176, abs=8)
+
+
+def test_a_model_that_knows_the_users_roads_is_familiar_and_one_that_is_blind_to_them_is_not(town, image):
+    def familiarity(known):
+        return learn(View.of(image, Request([at(town, 221, 60)], known), Settings())).familiarity
+
+    fields = LineString([at(town, 10, 40), at(town, 200, 90)])
+    assert [familiarity(known) for known in ([], [fields], town.roads[:2])] == [0, 0, 1]
+
+
+def test_the_slider_starts_where_the_trace_ended_on_familiar_imagery():
+    scene = generate(0)
+    click = scene.roads[1].interpolate(0.5, normalized=True).coords[0]
+    *_, last = track(scene.image(), Request([click], scene.roads[:1]))
+    assert last.roads
+    assert [road.line.wkt for road in last.reselect(0.5)] == [road.line.wkt for road in last.roads]
