@@ -55,7 +55,7 @@ def track(image: Image, request: Request, settings: Settings = Settings()) -> It
     if doubt == NO_ROAD:
         yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
         return
-    if doubt == BESIDE:
+    if doubt == BESIDE and scene.seed.beside is not None:
         # Any search would slide on to the neighbour, which may be a river or a railway.
         points = view.click + np.linspace(-BESIDE_GUESS_PX, BESIDE_GUESS_PX, 21)[:, None] * scene.seed.beside
         if len(points := points[view.in_reach(points)]) > 1:
