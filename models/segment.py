@@ -75,7 +75,8 @@ class Segmentation:
         """Check the inputs, say what will run, and warn of what may go badly."""
         prediction = self.prediction
         prediction.feedback, model, image = feedback, prediction.model, self.image
-        feedback.info(f"{model.name} at {prediction.grid.resolution_m():.2f} a pixel. {model.device}")
+        unit = "m" if image.grid.has_scale else "px"
+        feedback.info(f"{model.name} at {prediction.grid.resolution_m():.2f} {unit} a pixel. {model.device}")
         if not image.grid.has_scale:
             feedback.warn(
                 f"{image.name} has no georeference, so its scale is unknown. Roads should be about 7 px wide."
