@@ -14,6 +14,7 @@ from ...network import Road
 from ...network.graph import CONFIDENCE, XY
 from ..request import Request, Step
 from .candidates import candidate_graph
+from .closing import closed
 from .drawing import as_edge, draw_network
 from .follow import JOIN_PX, LOOP, Path, follow
 from .growth import grow, nearest_edge, threshold_of
@@ -26,6 +27,7 @@ from .wire import link
 NO_ROAD = "No road shows here. Click nearer its middle, or click two points to get the road between them."
 GUESSED = "No road shows clearly here, so this line is a guess. Check it, or click the two ends of the road."
 BESIDE = "The click is beside a road, so this line is a guess. To trace that road, click nearer its middle."
+CLOSED = "The road fades short of a mapped one that lines up with it, so the gap is closed. Check that stretch."
 MAPPED = "This road is mapped already. Click one that is not."
 OUT_OF_REACH = "The click is outside the reach. Click inside the view, or choose another reach."
 GROWN = "Mapped the connected roads."
@@ -59,7 +61,7 @@ def track(image: Image, request: Request, settings: Settings = Settings()) -> It
         # Any search would slide on to the neighbour, which may be a river or a railway.
         points = view.click + np.linspace(-BESIDE_GUESS_PX, BESIDE_GUESS_PX, 21)[:, None] * scene.seed.beside
         if len(points := points[view.in_reach(points)]) > 1:
-            yield Step(_one_road(scene, points), BESIDE, view.warnings, 1)
+            yield Step(_one_road(scene, closed(view, points)), BESIDE, view.warnings, 1)
             return
     path, own = yield from _clicked_road(scene)
     if len(path.points) < 2:
@@ -111,6 +113,8 @@ def _clicked_road(scene: Likelihood) -> Generator[Step, None, tuple[Path, Likeli
         reasons.append(path.reason)
         if path.reason == LOOP:
             break
+    if len(whole := closed(view, points)) > len(points):
+        return Path(whole, CLOSED), own
     return Path(points, " ".join(dict.fromkeys(reasons))), own
 
 

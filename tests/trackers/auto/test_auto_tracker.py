@@ -254,3 +254,18 @@ def test_the_slider_starts_where_the_trace_ended_on_familiar_imagery():
     *_, last = track(scene.image(), Request([click], scene.roads[:1]))
     assert last.roads
     assert [road.line.wkt for road in last.reselect(0.5)] == [road.line.wkt for road in last.roads]
+
+
+@pytest.mark.parametrize(
+    ("start", "removed", "is_closed"),
+    [((0, 60), False, True), ((60, 0), False, False), ((0, 60), True, False)],
+    ids=["facing", "across", "removed"],
+)
+def test_a_gap_to_a_mapped_end_is_closed_if_that_end_faces_the_road(tmp_path, start, removed, is_closed):
+    seen = [(180, 60), (320, 60)]
+    field = generate(size_px=320, roads=[seen], clutter=0)
+    end = at(field, 60, 60)
+    known, gap = LineString([at(field, *start), end]), LineString([end, at(field, 170, 60)])
+    model = with_probability(field, tmp_path, (seen, 0.99))
+    roads = trace(field.image(), [at(field, 250, 60)], known=[known], rejected=[gap] * removed, model=model)
+    assert merged(roads).distance(Point(end)) == pytest.approx(0 if is_closed else 120, abs=1e-6 if is_closed else 10)
