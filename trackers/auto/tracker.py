@@ -16,7 +16,7 @@ from ..request import Request, Step
 from .candidates import candidate_graph
 from .closing import closed
 from .drawing import as_edge, draw_network
-from .follow import JOIN_PX, LOOP, Path, follow
+from .follow import FADED, JOIN_PX, JOINED, LOOP, STEP_PX, Path, follow
 from .growth import grow, nearest_edge, threshold_of
 from .learning import learn
 from .likelihood import RIM_PX, Likelihood, likelihood_at
@@ -34,7 +34,7 @@ GROWN = "Mapped the connected roads."
 AT_LIMIT = "Mapped the connected roads as far as the reach. Click further out to go on."
 ROAD_WORTH = 4.0  # in examples: how far the clicked road moves the trust
 FOLLOW_LOGIT = -1.0  # at which the clicked road neither gains nor loses
-BESIDE_GUESS_PX = 30
+GUESS_PX, JOINING_GUESS_PX = 30, 90  # how far a guess runs each way from the click
 MARGIN_PX = 80
 FRINGE_PX = 20  # a road that comes this near a side of the window may go on beyond it
 
@@ -59,11 +59,11 @@ def track(image: Image, request: Request, settings: Settings = Settings()) -> It
         return
     if doubt == BESIDE and scene.seed.beside is not None:
         # Any search would slide on to the neighbour, which may be a river or a railway.
-        points = view.click + np.linspace(-BESIDE_GUESS_PX, BESIDE_GUESS_PX, 21)[:, None] * scene.seed.beside
+        points = view.click + np.linspace(-GUESS_PX, GUESS_PX, 21)[:, None] * scene.seed.beside
         if len(points := points[view.in_reach(points)]) > 1:
             yield Step(_one_road(scene, closed(view, points)), BESIDE, view.warnings, 1)
             return
-    path, own = yield from _clicked_road(scene)
+    path, own = yield from _clicked_road(scene, is_guess=bool(doubt))
     if len(path.points) < 2:
         yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
     elif doubt:
@@ -94,7 +94,7 @@ def _doubt(scene: Likelihood) -> str:
     return "" if seed.shows_road else GUESSED
 
 
-def _clicked_road(scene: Likelihood) -> Generator[Step, None, tuple[Path, Likelihood]]:
+def _clicked_road(scene: Likelihood, is_guess: bool) -> Generator[Step, None, tuple[Path, Likelihood]]:
     """The road through the seed, by a likelihood that is weighed for this road alone."""
     view, seed = scene.view, scene.seed
     own = scene.trusting([seed.stretch])
@@ -107,15 +107,25 @@ def _clicked_road(scene: Likelihood) -> Generator[Step, None, tuple[Path, Likeli
         try:
             while True:
                 so_far = np.r_[points[:0:-1], next(search)]
-                yield Step(_preview(view, [as_edge(so_far, 0.5)] if len(so_far) > 1 else []), progress=0.1)
+                shown = [as_edge(so_far, 0.5)] if len(so_far) > 1 and not is_guess else []
+                yield Step(_preview(view, shown), progress=0.1)
         except StopIteration as stop:
-            points, path = np.r_[points[:0:-1], stop.value.points], stop.value
+            path = _cut_short(stop.value) if is_guess else stop.value
+        points = np.r_[points[:0:-1], path.points]
         reasons.append(path.reason)
         if path.reason == LOOP:
             break
     if len(whole := closed(view, points)) > len(points):
         return Path(whole, CLOSED), own
     return Path(points, " ".join(dict.fromkeys(reasons))), own
+
+
+def _cut_short(guess: Path) -> Path:
+    """The further a guess runs, the likelier it has left the road, unless it soon meets a mapped one."""
+    limit_px = JOINING_GUESS_PX if guess.reason == JOINED else GUESS_PX
+    if len(guess.points) * STEP_PX <= limit_px:
+        return guess
+    return Path(guess.points[: round(GUESS_PX / STEP_PX)], FADED)
 
 
 def _one_road(likelihood: Likelihood, points: np.ndarray) -> list[Road]:

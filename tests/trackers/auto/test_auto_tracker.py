@@ -177,6 +177,18 @@ def test_a_click_beside_a_road_is_a_short_guess_and_says_so(town, image, tmp_pat
     assert "guess" in last.reason
 
 
+@pytest.mark.parametrize(("mapped_col", "joins"), [(90, True), (10, False)])
+def test_a_guess_is_short_unless_it_soon_joins_a_mapped_road(tmp_path, mapped_col, joins):
+    field = generate(size_px=320, roads=[], clutter=0)
+    model = with_probability(field, tmp_path, (MAIN, 0.02), ([(0, 150), (125, 150)], 0.9))
+    known = LineString([at(field, mapped_col, 0), at(field, mapped_col, 320)])
+    *_, last = track(field.image(), Request([at(field, 160, 150)], [known], model=model))
+    line = merged(last.roads)
+    assert "guess" in last.reason
+    assert (line.distance(known) < 1e-6) == joins
+    assert line.length <= (101 if joins else 61)
+
+
 def test_this_road_goes_straight_on_at_a_crossroads():
     scene = generate(0)
     click = scene.roads[0].interpolate(0.3, normalized=True).coords[0]
