@@ -11,7 +11,7 @@ from ...network.lines import resample
 from .follow import JOIN_PX
 from .view import View
 
-FACING_PX = 300.0  # the longest gap
+FACING_PX = 150.0  # the longest gap; beyond it, streets in a town line up by chance
 FACING_COSINES = (0.8, 0.95)  # how well the two ends must line up with no gap, and with the longest
 HEADING_PX = 24
 TOUCH_PX = 1.5
