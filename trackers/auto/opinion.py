@@ -53,7 +53,10 @@ class FeatureOpinion(Opinion):
         self.cells = Tiles(self._compute, TILE_PX // CELL_PX)
 
     def read(self, window: Window, weights: np.ndarray | None = None) -> np.ndarray:
-        cells = _cells(window.grown(CELL_PX // 2)).clipped(_cells(self._whole))
+        # Half a cell more gives a smooth shift, but is not worth another tile.
+        low, high = np.array(window[:2]) // TILE_PX, -(-np.add(window[:2], window[2:]) // TILE_PX)
+        tiles = Window(*(TILE_PX * np.r_[low, high - low]).tolist())
+        cells = _cells(window.grown(CELL_PX // 2).clipped(tiles)).clipped(_cells(self._whole))
         out = np.full((window.height, window.width), np.nan, np.float32)
         if not cells.empty:
             packed, covered = self.cells.read(cells), Window(*(CELL_PX * side for side in cells))

@@ -9,7 +9,7 @@ from shapely.geometry import LineString, Point
 from shapely.ops import unary_union
 
 from waytrace.errors import ImageError, WaytraceWarning
-from waytrace.imagery import Image
+from waytrace.imagery import Image, Window
 from waytrace.imagery.source import ArraySource
 from waytrace.imagery.writing import write_raster
 from waytrace.models import runtime
@@ -19,6 +19,7 @@ from waytrace.trackers import trace
 from waytrace.trackers.api import trace_steps
 from waytrace.trackers.auto import Settings, track
 from waytrace.trackers.auto.learning import learn
+from waytrace.trackers.auto.opinion import TILE_PX, opinion_of
 from waytrace.trackers.auto.view import View
 from waytrace.trackers.request import Request
 
@@ -201,6 +202,15 @@ def test_dual_carriageways_stay_apart():
     first = trace(image, [at(scene, 128, 120)], branches=False)
     second = trace(image, [at(scene, 128, 134)], known=[road.line for road in first], branches=False)
     assert min(agreement(first, scene.roads[:1]), agreement(second, scene.roads[1:])) > 0.93
+
+
+def test_reading_whole_tiles_runs_the_model_on_no_others(monkeypatch):
+    model, runs = runtime.load_model("optical"), []
+    predict = model.predict
+    monkeypatch.setattr(model, "predict", lambda *args, **options: runs.append(1) or predict(*args, **options))
+    image = Image(ArraySource(np.random.default_rng(0).integers(0, 255, (3, 1000, 1000), np.uint8)), "optical")
+    assert np.isfinite(opinion_of(model, image).read(Window(TILE_PX, TILE_PX, TILE_PX, TILE_PX))).all()
+    assert len(runs) == 1
 
 
 def test_a_ring_road_ends():
