@@ -54,12 +54,11 @@ class FeatureOpinion(Opinion):
 
     def read(self, window: Window, weights: np.ndarray | None = None) -> np.ndarray:
         # Half a cell more gives a smooth shift, but is not worth another tile.
-        low, high = np.array(window[:2]) // TILE_PX, -(-np.add(window[:2], window[2:]) // TILE_PX)
-        tiles = Window(*(TILE_PX * np.r_[low, high - low]).tolist())
+        tiles = _pixels(_cells(window, TILE_PX), TILE_PX)
         cells = _cells(window.grown(CELL_PX // 2).clipped(tiles)).clipped(_cells(self._whole))
         out = np.full((window.height, window.width), np.nan, np.float32)
         if not cells.empty:
-            packed, covered = self.cells.read(cells), Window(*(CELL_PX * side for side in cells))
+            packed, covered = self.cells.read(cells), _pixels(cells)
             logits = packed[: CELL_PX**2].reshape(CELL_PX, CELL_PX, cells.height, cells.width)
             logits = logits.transpose(2, 0, 3, 1).reshape(covered.height, covered.width)
             if weights is not None:
@@ -97,7 +96,7 @@ class FeatureOpinion(Opinion):
         return np.where(np.isnan(channels[0]), np.float32(np.nan), logit(probability)), features
 
     def _compute(self, cells: Window) -> np.ndarray:
-        tile = Window(*(CELL_PX * side for side in cells))
+        tile = _pixels(cells)
         seen = self._around(tile.grown(HALO_PX))
         logits, features = self._look(seen)
         inside = tile.clipped(self._whole)
@@ -157,7 +156,11 @@ def _plain_features(channels: np.ndarray) -> np.ndarray:
     return PLAIN_GAIN * np.array([*colours, *(2 * colours**2), *contrasts, roughness])
 
 
-def _cells(window: Window) -> Window:
-    col, row = window.col // CELL_PX, window.row // CELL_PX
-    right, bottom = -(-(window.col + window.width) // CELL_PX), -(-(window.row + window.height) // CELL_PX)
+def _cells(window: Window, size: int = CELL_PX) -> Window:
+    col, row = window.col // size, window.row // size
+    right, bottom = -(-(window.col + window.width) // size), -(-(window.row + window.height) // size)
     return Window(col, row, right - col, bottom - row)
+
+
+def _pixels(cells: Window, size: int = CELL_PX) -> Window:
+    return Window(*(size * side for side in cells))
