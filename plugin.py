@@ -27,9 +27,9 @@ class WaytracePlugin:
             QgsApplication.processingRegistry().addProvider(self.provider)
 
     def initGui(self) -> None:
+        from .resources import icon, load_translation, tr
         from .ui.dock import Dock
-        from .ui.keys import add_command
-        from .ui.resources import icon, load_translation, tr
+        from .ui.widgets.keys import add_command
 
         self.initProcessing()
         self._translator = load_translation()
@@ -54,7 +54,7 @@ class WaytracePlugin:
 
     def unload(self) -> None:
         if self.dock is not None:
-            from .ui.keys import remove_command
+            from .ui.widgets.keys import remove_command
 
             dock, self.dock = self.dock, None
             dock.release()

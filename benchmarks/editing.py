@@ -59,19 +59,19 @@ def _costs() -> dict[tuple[str, int], dict[str, float]]:
     from qgis.gui import QgsMapCanvas, QgsMapMouseEvent
     from qgis.PyQt.QtCore import QEvent, QPoint
 
-    from ..ui.corrections import draw_by_hand
-    from ..ui.gestures import Gestures
-    from ..ui.map_tool import TraceTool
-    from ..ui.pois import Pois
-    from ..ui.settings import Settings
-    from ..ui.tracing import Tracing
+    from ..ui.gestures.corrections import draw_by_hand
+    from ..ui.gestures.dispatch import Gestures
+    from ..ui.gestures.map_tool import TraceTool
+    from ..ui.gestures.pois import Pois
+    from ..ui.gestures.tracing import Tracing
+    from ..ui.state.settings import DockSettings
     from ..ui.workbench import Workbench
 
     def costs_in(layer: QgsVectorLayer) -> dict[str, float]:
         QgsProject.instance().addMapLayer(layer)
         canvas.setDestinationCrs(layer.crs())
         canvas.setExtent(QgsRectangle(*ORIGIN, *(ORIGIN + 6 * BLOCK_M)))
-        bench.configure(Settings(target=layer.id()))
+        bench.configure(DockSettings(target=layer.id()))
         count = layer.featureCount()
 
         def hover(xy: np.ndarray) -> float:

@@ -30,9 +30,9 @@ def branch(sheet: Sheet, line: Line, at: float, stub: float, seeds: Sequence[np.
     sides = [_free_side(sheet, side, seeds) for side in (Stretch(line, 0, at), Stretch(line, at, line.length))]
     free = [(sum(part.length for part in side), index, side) for index, side in enumerate(sides) if side]
     if not free:
-        sown = _seeds_on(sheet, Stretch(line, before, after), seeds)
-        start = at if any(place < at for place in sown) else before
-        stop = at if any(place > at for place in sown) and start == before else after
+        seeded = _seeds_on(sheet, Stretch(line, before, after), seeds)
+        start = at if any(place < at for place in seeded) else before
+        stop = at if any(place > at for place in seeded) and start == before else after
         return _between_junctions(sheet, Stretch(line, start, stop))
     _, index, side = min(free)
     if index and at - before <= stub:

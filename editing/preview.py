@@ -93,7 +93,7 @@ class Preview:
     def redo(self) -> None:
         self._run(self.undone.pop())
 
-    def choose_anew(self, chosen: Mapping[Reselect, Sequence[Line]]) -> None:
+    def reselect(self, chosen: Mapping[Reselect, Sequence[Line]]) -> None:
         """Put other lines in place of those of each auto trace, and make the user's corrections again."""
         edits = [
             replace(edit, apply=Edit.adding(chosen[edit.reselect]).apply)
@@ -105,8 +105,8 @@ class Preview:
         for edit in edits:
             self._run(edit)
 
-    def lay_on(self, sheet: Sheet) -> None:
-        """Put the roads on a sheet as drafts, ready to be knitted in."""
+    def add_to(self, sheet: Sheet) -> None:
+        """Put the roads on a sheet as drafts, ready to be connected."""
         for line in self.lines:
             sheet.add(line)
         merge_drafts(sheet)

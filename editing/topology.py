@@ -17,7 +17,9 @@ SHORT_UNITS = 20
 DOUBLED_TOLERANCES = 3  # a road that runs beside another for less than this is only meeting it
 
 
-def knit(sheet: Sheet, bridges: Sequence[np.ndarray] = (), split: bool = False, feedback: Feedback = SILENT) -> None:
+def connect_drafts(
+    sheet: Sheet, bridges: Sequence[np.ndarray] = (), split: bool = False, feedback: Feedback = SILENT
+) -> None:
     """Make the drafts part of the network: none doubles a road, and each meets others in shared vertices."""
 
     def drafts(stage: int, order: int = 1) -> Iterator[Line]:

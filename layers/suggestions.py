@@ -10,7 +10,7 @@ from qgis.core import QgsFeatureRequest, QgsVectorLayer
 from ..editing.line import Line
 from ..errors import InputError
 from .frame import Frame, Projection
-from .target import Stored, value_names
+from .target import StoredFeature, value_names
 
 MOST_SUGGESTIONS = 200_000
 
@@ -35,7 +35,7 @@ class Suggestions:
         self._centres, self._confidences = table[:, :2], table[:, 2]
 
     def drafts(self, fid: int) -> list[Line]:
-        stored = Stored(self.layer.getFeature(fid), self._projection, value_names(self.layer))
+        stored = StoredFeature(self.layer.getFeature(fid), self._projection, value_names(self.layer))
         return [Line(line.points, line.values) for line in stored.lines] if stored.feature.isValid() else []
 
     def nearest(self, xy: np.ndarray, rejected: Collection[int]) -> Iterator[int]:

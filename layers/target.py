@@ -24,7 +24,7 @@ MOST_CELLS = 10_000
 MOST_STALE = 500  # past this, reading the neighbourhood again is quicker than fetching each changed feature
 
 
-class Stored:
+class StoredFeature:
     """A copy of one feature. Its lines are made when first asked for, on any thread."""
 
     def __init__(self, feature: QgsFeature, projection: Projection, names: dict[int, str]) -> None:
@@ -81,7 +81,7 @@ class Target:
         self.revision += 1
         self._names = value_names(self.layer)
         self._index = QgsSpatialIndex()
-        self._features: dict[int, Stored] = {}
+        self._features: dict[int, StoredFeature] = {}
         self._cells: set[tuple[int, int]] = set()
         self._stale: set[int] = set()
 
@@ -91,13 +91,13 @@ class Target:
     def lines(self, box: Box) -> list[Line]:
         return [line for stored in self.features(box) for line in stored.lines]
 
-    def features(self, box: Box) -> list[Stored]:
+    def features(self, box: Box) -> list[StoredFeature]:
         self._refresh()
         self._load(box)
         found = set(self._index.intersects(self.projection.rectangle(box_around(box, self.frame.unit))))
         return [self._features[fid] for fid in sorted(found) if fid in self._features]
 
-    def feature(self, fid: int) -> Stored | None:
+    def feature(self, fid: int) -> StoredFeature | None:
         self._refresh()
         if fid not in self._features:
             self._keep(self.layer.getFeature(fid))
@@ -135,5 +135,5 @@ class Target:
 
     def _keep(self, feature: QgsFeature) -> None:
         if feature.isValid() and feature.hasGeometry():
-            self._features[feature.id()] = Stored(feature, self.projection, self._names)
+            self._features[feature.id()] = StoredFeature(feature, self.projection, self._names)
             self._index.addFeature(feature)

@@ -15,7 +15,7 @@ from ..editing.line import XY, Line
 from ..editing.sheet import Sheet
 from ..errors import CancelledError, InputError, OutputError
 from .attributes import broken_constraints, new_feature, piece_of
-from .target import Stored, Target
+from .target import StoredFeature, Target
 from .vertices import build
 
 Point = tuple[float, float]
@@ -70,12 +70,12 @@ class Writer:
                     raise InputError(f"{layer.name()} refuses the road ({problem}). Give the field a default value.")
                 self._must(layer.addFeature(feature))
 
-    def _changed_features(self, sheet: Sheet) -> dict[Stored, dict[int, list[Line]]]:
+    def _changed_features(self, sheet: Sheet) -> dict[StoredFeature, dict[int, list[Line]]]:
         """For each feature that changes, what each changed part becomes."""
         pieces = defaultdict(list)
         for line in sheet.lines:
             pieces[line.origin].append(line)
-        changed: dict[Stored, dict[int, list[Line]]] = defaultdict(dict)
+        changed: dict[StoredFeature, dict[int, list[Line]]] = defaultdict(dict)
         for origin in sorted(line.origin for line in sheet.removed if line.origin):
             stored, now = self.target.feature(origin[0]), self.target.layer.getFeature(origin[0])
             if stored is None or now.geometry().asWkb() != stored.feature.geometry().asWkb():
@@ -106,7 +106,7 @@ class Writer:
         pairs = enumerate(zip(sample.attributes(), answered.attributes()))
         return {index: after for index, (before, after) in pairs if after != before}
 
-    def _change(self, stored: Stored, pieces: Mapping[int, list[Line]]) -> None:
+    def _change(self, stored: StoredFeature, pieces: Mapping[int, list[Line]]) -> None:
         """The longest piece of each part stays in the feature. Each other piece becomes a feature like it."""
         layer, parts = self.target.layer, []
         for index, part in enumerate(stored.parts):

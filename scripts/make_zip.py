@@ -10,7 +10,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 MAX_BYTES = 25_000_000
 REQUIRED = "name description version qgisMinimumVersion author email about tracker repository".split()  # noqa: SIM905
-TOP_FILES = "__init__.py __main__.py compat.py errors.py jobs.py plugin.py metadata.txt resources.qrc LICENSE"
+TOP_FILES = (
+    "__init__.py __main__.py compat.py errors.py jobs.py plugin.py resources.py metadata.txt resources.qrc LICENSE"
+)
 ASSET_FOLDERS = ("icons", "i18n", "docs")
 # Only these go in, so no cache, script or stray file of a work tree can.
 ENDINGS = (".py", ".onnx", ".svg", ".png", ".jpg", ".qm", ".md")

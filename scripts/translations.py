@@ -16,7 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def source_texts() -> Iterator[tuple[str, str]]:
     """The context and the text of each `tr("...")` and `self.tr("...")`."""
-    for path in [ROOT / "plugin.py", *sorted((ROOT / "ui").glob("*.py"))]:
+    for path in [ROOT / "plugin.py", *sorted((ROOT / "ui").rglob("*.py"))]:
         for top in ast.parse(path.read_text(encoding="utf-8")).body:
             for node in ast.walk(top):
                 if isinstance(node, ast.Call) and node.args and isinstance(node.args[0], ast.Constant):

@@ -15,18 +15,18 @@ from qgis.PyQt.QtWidgets import QApplication
 from ..errors import InputError
 from ..layers.rasters import is_readable
 from ..layers.road_fields import new_road_layer
-from . import corrections
-from .gestures import Gestures
-from .keys import Keys
-from .map_tool import TraceTool
-from .panel import Panel
-from .pois import Pois
-from .resources import tr
-from .review import Review
-from .settings import CLICK, WINDOW, WIRE, Settings, read_entry, write_entry
-from .tracing import Tracing
+from ..resources import tr
+from .gestures import corrections
+from .gestures.dispatch import Gestures
+from .gestures.map_tool import TraceTool
+from .gestures.pois import Pois
+from .gestures.review import Review
+from .gestures.tracing import Tracing
+from .state.settings import CLICK, WINDOW, WIRE, DockSettings, read_entry, write_entry
+from .state.worker import Job, Kind
+from .widgets.keys import Keys
+from .widgets.panel import Panel
 from .workbench import Workbench
-from .worker import Job, Kind
 
 MESSAGE_S = 8
 
@@ -141,8 +141,8 @@ class Digitizer(QObject):
     def _commands(self) -> dict[str, Callable[..., None]]:
         bench, review, slider = self.bench, self.review, self.panel.controls["eagerness"].widget
 
-        def settled(action: Callable[[], None]) -> Callable[[], None]:
-            return lambda: self.tracing.settle(action)
+        def when_idle(action: Callable[[], None]) -> Callable[[], None]:
+            return lambda: self.tracing.when_idle(action)
 
         def recentre() -> None:
             corrections.recentre_selected(bench, QgsProject.instance().topologicalEditing())
@@ -159,11 +159,11 @@ class Digitizer(QObject):
             "cautious": lambda: slider.setValue(slider.value() - slider.pageStep()),
             "eager": lambda: slider.setValue(slider.value() + slider.pageStep()),
             "peek": bench.overlay.peek,
-            "doubt": settled(review.show_next_doubt),
-            "recentre": settled(recentre),
-            "keep": settled(partial(review.decide, True)),
-            "reject": settled(partial(review.decide, False)),
-            "keep_all": settled(review.accept_all),
+            "doubt": when_idle(review.show_next_doubt),
+            "recentre": when_idle(recentre),
+            "keep": when_idle(partial(review.decide, True)),
+            "reject": when_idle(partial(review.decide, False)),
+            "keep_all": when_idle(review.accept_all),
         }
         return {name: partial(run, action) for name, action in actions.items()}
 
@@ -175,7 +175,7 @@ class Digitizer(QObject):
             return any(getattr(before, name) != getattr(now, name) for name in names)
 
         if differ("gesture"):
-            self.tool.let_go()
+            self.tool.cancel_gesture()
             self._say("", False)
         if differ("eagerness"):
             self.tracing.follow_slider()
@@ -198,7 +198,7 @@ class Digitizer(QObject):
             bench.worker.cancel_job(self._guess)
         if layer is not None:
             image = bench.images.of(layer)
-            self._guess = Job(Kind.ASIDE, lambda: [image.sensor], self.panel.show_guess)
+            self._guess = Job(Kind.BACKGROUND, lambda: [image.sensor], self.panel.show_guess)
             bench.worker.submit(self._guess)
 
     def _start_review(self, *_: Any) -> None:
@@ -236,7 +236,7 @@ class Digitizer(QObject):
             self.canvas.setFocus()
 
     def _restore(self, *_: Any) -> None:
-        self.panel.load(Settings.restored(read_entry("settings")))
+        self.panel.load(DockSettings.restored(read_entry("settings")))
         self.bench.tally.restore(read_entry("tally"))
         self.review.restore(read_entry("review"))
 

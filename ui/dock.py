@@ -9,8 +9,8 @@ from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
 
 from ..installer.packages import BASIC, missing
+from ..resources import tr
 from .installer import Installer
-from .resources import tr
 
 if TYPE_CHECKING:
     from .digitizer import Digitizer

@@ -18,19 +18,19 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from ..editing.line import XY, Line
 from ..editing.preview import Edit, Preview
 from ..editing.sheet import Sheet
-from ..editing.topology import knit
+from ..editing.topology import connect_drafts
 from ..errors import CancelledError, InputError, WaytraceError
 from ..layers.frame import Frame, Projection
 from ..layers.snapping import Snaps
 from ..layers.writing import Writer, check_writable
-from .form import ask_attributes
-from .images import Images
-from .overlay import Mark, Overlay
-from .place import Place
-from .resources import tr
-from .settings import Settings
-from .tally import Tally
-from .worker import Kind, Worker
+from ..resources import tr
+from .state.images import Images
+from .state.settings import DockSettings
+from .state.tally import Tally
+from .state.work_area import WorkArea
+from .state.worker import Kind, Worker
+from .widgets.form import ask_attributes
+from .widgets.overlay import Mark, Overlay
 
 
 class Workbench(QObject):
@@ -40,14 +40,14 @@ class Workbench(QObject):
 
     def __init__(self, canvas: QgsMapCanvas, parent: QObject | None = None) -> None:
         super().__init__(parent)
-        self.canvas, self.settings = canvas, Settings()
+        self.canvas, self.settings = canvas, DockSettings()
         self.overlay, self.tally, self.worker = Overlay(canvas), Tally(self), Worker(self)
         self.images = Images(lambda layer_id: self._lose([layer_id], tr("The image has changed")))
         self.preview, self.snaps = Preview(), Snaps()
         self.preview_name = ""  # of its undo step, once accepted
         self.growing: Sequence[Line] = ()  # what the running trace has found so far
         self.rejected: list[Line] = []  # branches that the user has cut, for the tracker to learn from
-        self._place: Place | None = None
+        self._place: WorkArea | None = None
         self._frame: Frame | None = None  # of the preview, which outlives a change of layer
         self._sheet: tuple[tuple[Any, ...], Sheet] | None = None
         self.worker.failed.connect(self.report)
@@ -65,7 +65,7 @@ class Workbench(QObject):
         self.images.close()
         self.overlay.close()
 
-    def configure(self, settings: Settings) -> None:
+    def configure(self, settings: DockSettings) -> None:
         before, self.settings = self.settings, settings
         if any(getattr(before, name) != getattr(settings, name) for name in ("image", "sensor", "target")):
             self._leave()
@@ -78,7 +78,7 @@ class Workbench(QObject):
         layer = QgsProject.instance().mapLayer(layer_id)
         return layer if isinstance(layer, kind) else None
 
-    def place(self, to_edit: bool = True) -> Place:
+    def place(self, to_edit: bool = True) -> WorkArea:
         """The image and the target, or an error that says which is missing or unfit."""
         layer = self.layer(self.settings.target, QgsVectorLayer)
         if layer is None:
@@ -91,7 +91,7 @@ class Workbench(QObject):
         if self._place is None:
             raster = self.layer(self.settings.image, QgsRasterLayer)
             image = None if raster is None else self.images.of(raster, self.settings.sensor)
-            self._enter(Place.at_view(self.canvas, layer, raster, image))
+            self._enter(WorkArea.at_view(self.canvas, layer, raster, image))
         return self._place  # type: ignore[return-value]
 
     def sheet(self) -> Sheet:
@@ -137,13 +137,13 @@ class Workbench(QObject):
         """Move the preview into the layer. If that fails, the preview stays."""
         if self.preview:
             sheet = self.place().target.sheet()
-            self.preview.lay_on(sheet)
-            knit(sheet, self.preview.bridges, self.settings.split)
+            self.preview.add_to(sheet)
+            connect_drafts(sheet, self.preview.bridges, self.settings.split)
             self.add_drafts(sheet, self.preview_name)
         self.discard()
 
     def add_drafts(self, sheet: Sheet, name: str) -> None:
-        """Write a sheet whose drafts have been knitted in, and say what came of them."""
+        """Write a sheet whose drafts have been connected, and say what came of them."""
         if sheet.drafts:
             added = self.length(sum(line.length for line in sheet.drafts))
             self.write(sheet, name)
@@ -198,7 +198,7 @@ class Workbench(QObject):
         if lines:
             self.edit_preview(Edit.adding(lines, seed))
 
-    def _enter(self, place: Place) -> None:
+    def _enter(self, place: WorkArea) -> None:
         """Take up a place, and carry the preview over into its frame."""
         old, new = self._frame, place.frame
         preview = Preview(new.unit)

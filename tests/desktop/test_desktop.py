@@ -185,7 +185,7 @@ def test_every_gesture_is_one_named_step_and_the_result_routes(qgis, tmp_path):
     assert length(qgis.roads()) == pytest.approx(400, abs=10)
 
     with step("Cut back road"), qgis.holding("ctrl"):
-        assert LineString(hovering(at(100, 200), "DOOMED")[0]).length == pytest.approx(100, abs=5)
+        assert LineString(hovering(at(100, 200), "TO_REMOVE")[0]).length == pytest.approx(100, abs=5)
         qgis.click(at(100, 200))
     assert length(qgis.roads()) == pytest.approx(300, abs=10) and not passes(qgis.roads(), 90, 200)
 

@@ -143,7 +143,7 @@ def test_corrections_survive_the_slider_and_can_be_undone():
     main, side = preview.lines
     preview.do(Edit.erasing([Stretch(side, 0, side.length)]))
     preview.do(Edit.rerouting(Stretch(main, 20, 80), vertices([(20, 0), (50, 9), (80, 0)])))
-    preview.choose_anew({reselect: reselect(0.9)})
+    preview.reselect({reselect: reselect(0.9)})
     corrected = [[(0, 0), (20, 0), (50, 9), (80, 0), (100, 0), (300, 0)], [(200, 0), (200, -70)]]
     assert courses(Sheet(drafts=preview.lines)) == corrected
     preview.undo()

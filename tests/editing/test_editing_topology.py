@@ -6,7 +6,7 @@ from sheets import courses, draft, everything, shared_vertices, sheet_of, total
 
 from waytrace.editing.bridges import crossing_near, make_bridge
 from waytrace.editing.line import Z
-from waytrace.editing.topology import add_nodes, crossings, knit, merge_drafts
+from waytrace.editing.topology import add_nodes, connect_drafts, crossings, merge_drafts
 from waytrace.errors import CancelledError
 from waytrace.jobs import Feedback
 
@@ -18,31 +18,31 @@ CENTRE = np.array([50.0, 0.0])
 @pytest.mark.parametrize("tail", [[(50, 2)], [(50, 0)], [(50, -2)], [(50, -1), (50, -2)]])
 def test_a_road_that_stops_short_or_overshoots_ends_in_a_shared_vertex(tail):
     sheet = sheet_of([MAIN], [[(50, 60), *tail]])
-    knit(sheet)
+    connect_drafts(sheet)
     assert courses(sheet) == [[(0, 0), (50, 0), (100, 0)], [(50, 60), (50, 0)]]
 
 
 def test_a_road_that_stops_well_short_stays_loose():
     sheet = sheet_of([MAIN], [[(50, 60), (50, 8)]])
-    knit(sheet)
+    connect_drafts(sheet)
     assert not shared_vertices(sheet) and not sheet.removed
 
 
 def test_an_end_prefers_a_junction_that_is_there():
     sheet = sheet_of([[(0, 0), (50, 0), (100, 0)], [(50, 0), (50, -40)]], [[(52, 60), (52, 0)]])
-    knit(sheet)
+    connect_drafts(sheet)
     assert shared_vertices(sheet) == [(50, 0)] and not sheet.removed
 
 
 def test_a_stored_road_that_stops_just_short_of_a_new_one_is_joined_to_it():
     sheet = sheet_of([[(50, 60), (50, 2)]], [MAIN])
-    knit(sheet)
+    connect_drafts(sheet)
     assert shared_vertices(sheet) == [(50, 0)]
 
 
 def test_splitting_keeps_attributes_and_direction():
     sheet = sheet_of([draft(*MAIN, name="High Street")], [CROSS])
-    knit(sheet, split=True)
+    connect_drafts(sheet, split=True)
     assert len(everything(sheet)) == 4
     halves = [line for line in everything(sheet) if not line.is_draft]
     assert [line.values["name"] for line in halves] == ["High Street"] * 2
@@ -51,26 +51,26 @@ def test_splitting_keeps_attributes_and_direction():
 
 def test_what_runs_along_a_known_road_is_dropped_and_the_rest_is_joined():
     sheet = sheet_of([MAIN], [[(10, 50), (10, 1), (90, 1.5), (90, 50)]])
-    knit(sheet)
+    connect_drafts(sheet)
     assert len(sheet.drafts) == len(shared_vertices(sheet)) == 2
     assert total(sheet) == pytest.approx(200, abs=2)
 
 
 def test_a_road_that_is_traced_twice_adds_nothing():
     sheet = sheet_of([MAIN], [[(1, 1), (99, -1)]])
-    knit(sheet)
+    connect_drafts(sheet)
     assert courses(sheet) == [MAIN]
 
 
 def test_the_other_carriageway_and_a_short_continuation_are_not_doubles():
     sheet = sheet_of([MAIN], [draft((0, 9), (90, 9), width=8), [(100, 0), (102.8, 0)]])
-    knit(sheet)
+    connect_drafts(sheet)
     assert total(sheet) == pytest.approx(192.8)
 
 
 def test_a_road_that_loops_back_joins_itself():
     sheet = sheet_of([], [[(0, 0), (100, 0), (100, 50), (50, 50), (50, 1)]])
-    knit(sheet, split=True)
+    connect_drafts(sheet, split=True)
     assert courses(sheet) == [[(0, 0), (50, 0)], [(50, 0), (100, 0), (100, 50), (50, 50), (50, 0)]]
 
 
@@ -78,7 +78,7 @@ def test_a_new_end_takes_the_height_of_the_road_that_it_joins():
     hill = draft(*MAIN)
     hill.points[:, Z] = 100, 200
     sheet = sheet_of([hill], [[(25, 60), (25, 1)]])
-    knit(sheet)
+    connect_drafts(sheet)
     assert sheet.drafts[0].points[-1, Z] == pytest.approx(125)
 
 
@@ -91,7 +91,7 @@ def test_drafts_that_continue_each_other_become_one_road():
 
 def test_a_marked_crossing_gets_no_node():
     sheet = sheet_of([MAIN], [CROSS])
-    knit(sheet, bridges=[CENTRE], split=True)
+    connect_drafts(sheet, bridges=[CENTRE], split=True)
     assert courses(sheet) == [MAIN, CROSS]
 
 
@@ -121,7 +121,7 @@ def test_halves_with_different_attributes_stay_two_features_over_a_bridge():
 def test_two_drafts_that_end_on_a_road_from_both_sides_can_pass_over_it():
     sheet = sheet_of([MAIN], [[(50, -40), (50, 0)], [(51, 40), (51, 0)]])
     make_bridge(sheet, crossing_near(sheet, CENTRE, 5))
-    knit(sheet, bridges=[CENTRE])
+    connect_drafts(sheet, bridges=[CENTRE])
     assert len(sheet.drafts) == 1 and not shared_vertices(sheet)
 
 
@@ -129,18 +129,18 @@ def test_a_t_junction_is_no_crossing():
     assert crossing_near(sheet_of([MAIN, [(50, 0), (50, 40)]]), CENTRE, 5) is None
 
 
-def test_knitting_can_be_cancelled():
+def test_connecting_can_be_cancelled():
     with pytest.raises(CancelledError):
-        knit(sheet_of([MAIN], [CROSS]), feedback=Feedback(is_cancelled=lambda: True))
+        connect_drafts(sheet_of([MAIN], [CROSS]), feedback=Feedback(is_cancelled=lambda: True))
 
 
 @given(st.integers(0, 10**6), st.booleans())
-def test_wherever_knitted_roads_meet_they_share_a_vertex(seed, split):
+def test_wherever_connected_roads_meet_they_share_a_vertex(seed, split):
     random = np.random.default_rng(seed)
     first, *rest = [(random.uniform(0, 200, 2) + random.normal(0, 50, (3, 2)).cumsum(axis=0)) for _ in range(6)]
     sheet = sheet_of([first], rest)
     before = total(sheet)
-    knit(sheet, split=split)
+    connect_drafts(sheet, split=split)
     nodes = np.reshape(shared_vertices(sheet), (-1, 2))
     for line in everything(sheet):
         assert np.hypot(*np.diff(line.xy, axis=0).T).min() > 0

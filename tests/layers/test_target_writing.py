@@ -16,7 +16,7 @@ from qgis.core import (
 
 from waytrace.compat import is_null
 from waytrace.editing.line import Line, Stretch, vertices
-from waytrace.editing.topology import knit
+from waytrace.editing.topology import connect_drafts
 from waytrace.errors import CancelledError, InputError
 from waytrace.layers.frame import Frame
 from waytrace.layers.target import Target
@@ -56,7 +56,7 @@ def on_disk(layer, path):
 def add(target, *xy, split=True, **options):
     sheet = target.sheet()
     sheet.add(Line(vertices(target.frame.from_image(ORIGIN + xy)), VALUES))
-    knit(sheet, split=split)
+    connect_drafts(sheet, split=split)
     Writer(target, **options).write(sheet, "Trace roads")
 
 

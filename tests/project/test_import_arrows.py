@@ -12,13 +12,13 @@ LEVELS = [
     {"trackers", "fusion", "analysis", "editing"},
     {"batch"},
     {"cli", "__main__"},
-    {"compat"},
+    {"compat", "resources"},
     {"layers"},
     {"algorithms", "ui"},
     {"plugin", "__init__"},
 ]
 LEVEL = {part: height for height, parts in enumerate(LEVELS) for part in parts}
-QGIS_SIDE = ("compat", "layers", "algorithms", "ui", "plugin")
+QGIS_SIDE = ("compat", "resources", "layers", "algorithms", "ui", "plugin")
 ONLY_IN = {
     "qgis": QGIS_SIDE,
     "torch": ("models.architectures", "models.training"),

@@ -9,8 +9,8 @@ from shapely.geometry import LineString
 from ui_user import CTRL, SHIFT, to_map
 
 from waytrace.scripts.translations import source_texts
-from waytrace.ui.overlay import Mark
-from waytrace.ui.settings import Settings, write_entry
+from waytrace.ui.state.settings import DockSettings, write_entry
+from waytrace.ui.widgets.overlay import Mark
 
 
 @pytest.fixture
@@ -172,7 +172,7 @@ def test_settings_are_kept_with_the_project(user, tmp_path):
     settings = user.bench.settings
     assert user.project.write(str(tmp_path / "work.qgz"))
     user.project.clear()
-    assert user.bench.settings == Settings()
+    assert user.bench.settings == DockSettings()
     assert user.project.read(str(tmp_path / "work.qgz"))
     assert user.bench.settings == settings and user.bench.tally.clicks == 1
 

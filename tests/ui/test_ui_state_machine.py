@@ -9,7 +9,7 @@ from qgis.PyQt.QtCore import QThread
 from shapely.geometry import LineString
 from ui_user import CTRL, SHIFT, to_map
 
-from waytrace.ui.worker import Job, Kind
+from waytrace.ui.state.worker import Job, Kind
 
 ON_ROADS = [(200, 100), (20, 100), (128, 40), (128, 220), (128, 100), (60, 150), (220, 200)]
 
@@ -121,7 +121,7 @@ class Machine:
 
     def drain(self):
         """Until the thread has finished even the jobs that were cancelled."""
-        self.user.bench.worker.submit(Job(Kind.ASIDE, tuple, lambda _: None))
+        self.user.bench.worker.submit(Job(Kind.BACKGROUND, tuple, lambda _: None))
         self.user.wait()
 
     def run(self, steps):

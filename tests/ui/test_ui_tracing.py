@@ -14,8 +14,8 @@ from ui_user import CTRL, SHIFT, to_map
 from waytrace.network import Road
 from waytrace.synthetic import generate
 from waytrace.trackers import Step, trace_steps
-from waytrace.ui import tracing
-from waytrace.ui.overlay import Mark
+from waytrace.ui.gestures import tracing
+from waytrace.ui.widgets.overlay import Mark
 
 ON_MAIN, APART = (200, 100), (220, 200)
 

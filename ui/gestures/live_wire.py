@@ -6,16 +6,16 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
-from ..editing.line import XY, Line, gap
-from ..errors import SeedError
-from ..trackers import Request
-from ..trackers.api import checked
-from ..trackers.auto import LiveWire
-from .overlay import Mark
+from ...editing.line import XY, Line, gap
+from ...errors import SeedError
+from ...resources import tr
+from ...trackers import Request
+from ...trackers.api import checked
+from ...trackers.auto import LiveWire
+from ..state.worker import Job, Kind
+from ..widgets.overlay import Mark
+from ..workbench import Workbench
 from .requests import prepare_request
-from .resources import tr
-from .workbench import Workbench
-from .worker import Job, Kind
 
 SPARE = 2.0  # search this many times further round than is needed, so that the next moves cost nothing
 

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..editing.branches import stretch_around
-from ..editing.line import XY, Line, Stretch, gap
-from ..editing.picking import OnRoad
-from ..editing.preview import Edit
-from ..errors import SeedError
-from ..trackers.atp_road.window import SeedWindow, seed_window
+from ...editing.branches import stretch_around
+from ...editing.line import XY, Line, Stretch, gap
+from ...editing.picking import OnRoad
+from ...editing.preview import Edit
+from ...errors import SeedError
+from ...resources import tr
+from ...trackers.atp_road.window import SeedWindow, seed_window
+from ..state.settings import WIRE
+from ..widgets.overlay import SKETCHED, Mark
 from . import corrections
-from .overlay import SKETCHED, Mark
+from .live_wire import Wire
 from .pointer import Pointer
-from .resources import tr
-from .settings import WIRE
 from .tracing import Tracing
-from .wiring import Wire
 
 # A drag takes this much of the road to each side: on the screen, so that the zoom sets it.
 STRETCH_PX, LEAST_STRETCH_UNITS = 90, 15
@@ -108,7 +108,7 @@ class WireSketch(Sketch):
             return self
         self._wire.check(end)
         if pointer.shift:
-            self.tracing.settle(lambda: corrections.draw_by_hand(bench, [start, end]))
+            self.tracing.when_idle(lambda: corrections.draw_by_hand(bench, [start, end]))
         else:
             self._wire.end_at(end, lambda line: bench.edit_preview(Edit.adding([line], None, True), tr("Link road")))
         if pointer.hit is not None:
@@ -122,7 +122,7 @@ class WireSketch(Sketch):
         if not self._anchors:
             return None
         self._wire.hide()
-        self.tracing.settle(lambda: corrections.take_back(self.bench))
+        self.tracing.when_idle(lambda: corrections.take_back(self.bench))
         self._wire = Wire(self.bench, self._anchors[-1])
         return self
 
@@ -154,7 +154,7 @@ class HandSketch(Sketch):
         if self.bench.settings.gesture == WIRE:
             return WireSketch(self.tracing, self._points[-1])
         before, last = self._points[-2:]
-        self.tracing.go_on(last, (last - before) / gap(last, before), from_draft=True)
+        self.tracing.continue_from(last, (last - before) / gap(last, before), from_draft=True)
         return None
 
     def back(self) -> Sketch | None:
@@ -219,7 +219,7 @@ class EraseDrag(Sketch):
         self._start = start.at
 
     def move(self, pointer: Pointer) -> str:
-        self.overlay.show(Mark.DOOMED, [self._stretch(pointer).points])
+        self.overlay.show(Mark.TO_REMOVE, [self._stretch(pointer).points])
         return tr("Let go to remove the red stretch.")
 
     def click(self, pointer: Pointer) -> None:

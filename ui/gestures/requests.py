@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 from qgis.core import QgsRasterLayer
 
-from ..editing.line import Box, Line, box_around
-from ..errors import InputError
-from ..layers.frame import outline
-from ..trackers import Request
-from .resources import tr
-from .settings import DISTANCE, THIS_ROAD, VIEW
-from .workbench import Workbench
+from ...editing.line import Box, Line, box_around
+from ...errors import InputError
+from ...layers.frame import outline
+from ...resources import tr
+from ...trackers import Request
+from ..state.settings import DISTANCE, THIS_ROAD, VIEW
+from ..workbench import Workbench
 
 # One click maps no further than this, in metres or in pixels if those are larger. Roads are known that far.
 RANGE_UNITS = 5000

@@ -10,7 +10,7 @@ from qgis.gui import QgsFileWidget, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QButtonGroup, QCheckBox, QComboBox, QHBoxLayout, QSizePolicy, QToolButton, QWidget
 
-from .resources import icon
+from ...resources import icon
 
 
 class Control(NamedTuple):
@@ -66,12 +66,12 @@ class LayerBox(QgsMapLayerComboBox):
         self._fits = fits
         if none:
             self.setAllowEmptyLayer(True, none)
-        self._sift()
+        self._filter_layers()
         self.setCurrentIndex(0)
-        QgsProject.instance().layersAdded.connect(self._sift)
+        QgsProject.instance().layersAdded.connect(self._filter_layers)
 
     def release(self) -> None:
-        QgsProject.instance().layersAdded.disconnect(self._sift)
+        QgsProject.instance().layersAdded.disconnect(self._filter_layers)
 
     def layer_id(self) -> str:
         return "" if self.currentLayer() is None else str(self.currentLayer().id())
@@ -83,7 +83,7 @@ class LayerBox(QgsMapLayerComboBox):
         else:
             self.setCurrentIndex(0)
 
-    def _sift(self, *_: Any) -> None:
+    def _filter_layers(self, *_: Any) -> None:
         self.setExceptedLayerList([each for each in QgsProject.instance().mapLayers().values() if not self._fits(each)])
         if self.currentIndex() < 0:
             self.setCurrentIndex(0)

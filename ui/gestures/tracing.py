@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..editing.line import Line
-from ..editing.preview import Edit, Reselect
-from ..network import Road
-from ..trackers import Step, trace_steps
+from ...editing.line import Line
+from ...editing.preview import Edit, Reselect
+from ...network import Road
+from ...resources import tr
+from ...trackers import Step, trace_steps
+from ..state.worker import Job, Kind
+from ..workbench import Workbench
 from .pois import Pois
 from .requests import prepare_request
-from .resources import tr
-from .workbench import Workbench
-from .worker import Job, Kind
 
 
 class Growth(NamedTuple):
@@ -46,7 +46,7 @@ class Tracing:
             self.bench.worker.cancel(Kind.TRACE)
             self.bench.keep_growth(self._seed)
 
-    def settle(self, then: Callable[[], None]) -> None:
+    def when_idle(self, then: Callable[[], None]) -> None:
         """Do something as soon as the preview is complete: now, or after the links and reroutes under way."""
 
         def now(_: object = None) -> None:
@@ -66,9 +66,9 @@ class Tracing:
             self.bench.accept()
             self._start(clicks, None, tr("Trace roads"))
 
-        self.settle(start)
+        self.when_idle(start)
 
-    def go_on(self, xy: np.ndarray, heading: np.ndarray, from_draft: bool) -> None:
+    def continue_from(self, xy: np.ndarray, heading: np.ndarray, from_draft: bool) -> None:
         """Trace onward from the end of a road. From an accepted one, that is a new piece of work."""
 
         def start() -> None:
@@ -76,7 +76,7 @@ class Tracing:
                 self.bench.accept()
             self._start([xy], heading, tr("Continue road"))
 
-        self.settle(start)
+        self.when_idle(start)
 
     def follow_slider(self) -> None:
         """Choose the preview's roads again. One job serves a whole drag, and skips what it cannot keep up with."""
@@ -95,7 +95,7 @@ class Tracing:
 
         def show(choice: Choice) -> None:
             if bench.preview is preview:
-                preview.choose_anew(choice.lines)
+                preview.reselect(choice.lines)
                 bench.redraw()
                 bench.say(tr("Traced {}.").format(bench.length(sum(line.length for line in preview.lines))))
 

@@ -17,7 +17,7 @@ class Kind(Enum):
     TRACE = 1  # grows on the canvas, and can be stopped with what it has found
     EDIT = 2  # a short job whose result the user has asked for; what they do next waits for it
     WIRE = 3  # follows the cursor
-    ASIDE = 4  # the sensor's guess and the POIs' links
+    BACKGROUND = 4  # the sensor's guess and the POIs' links
 
 
 @dataclass(eq=False)

@@ -7,8 +7,8 @@ from typing import Any
 
 from qgis.PyQt.QtGui import QKeySequence
 
-from ..compat import QAction
-from .resources import tr
+from ...compat import QAction
+from ...resources import tr
 
 MENU = "&Waytrace"
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsVectorLayer
 
-from ..errors import InputError
-from ..imagery import Image
-from ..layers.pois import read_pois
-from ..trackers.pois import PoiNetwork, place, prepare_on
-from .overlay import Mark
-from .resources import tr
-from .workbench import Workbench
-from .worker import Job, Kind
+from ...errors import InputError
+from ...imagery import Image
+from ...layers.pois import read_pois
+from ...resources import tr
+from ...trackers.pois import PoiNetwork, place, prepare_on
+from ..state.worker import Job, Kind
+from ..widgets.overlay import Mark
+from ..workbench import Workbench
 
 Placer = Callable[[], "tuple[np.ndarray | None, str]"]
 
@@ -72,5 +72,5 @@ class Pois:
                 counts = tr("POIs kept: {}. Links: {}.").format(len(network.points), len(network.segments))
             bench.say(warning or counts, bool(warning))
 
-        self._job = Job(Kind.ASIDE, work, show)
+        self._job = Job(Kind.BACKGROUND, work, show)
         bench.worker.submit(self._job)

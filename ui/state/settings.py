@@ -16,7 +16,7 @@ THIS_ROAD, VIEW, DISTANCE = "road", "view", "distance"
 
 
 @dataclass(frozen=True)
-class Settings:
+class DockSettings:
     """Layers are given by their ids. An empty text or a zero means none, or "find it out"."""
 
     image: str = ""
@@ -44,7 +44,7 @@ class Settings:
         return {WINDOW: "atp-road", WIRE: "auto"}.get(self.gesture, self.method)
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> Settings:
+    def restored(cls, stored: dict[str, Any]) -> DockSettings:
         """From what a project holds. Whatever is missing or of the wrong type keeps its default."""
         return cls(**{f.name: stored[f.name] for f in fields(cls) if type(stored.get(f.name)) is type(f.default)})
 

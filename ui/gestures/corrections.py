@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ..editing import reshaping
-from ..editing.branches import branch, last_stretch
-from ..editing.bridges import Crossing, make_bridge
-from ..editing.line import XY, Line, Stretch, gap, vertices
-from ..editing.picking import OnRoad
-from ..editing.preview import Edit
-from ..editing.sheet import Sheet
-from ..editing.topology import absorb_short_drafts, add_nodes, doubled_share, knit
-from ..errors import InputError
-from ..trackers.auto import recentre
+from ...editing import reshaping
+from ...editing.branches import branch, last_stretch
+from ...editing.bridges import Crossing, make_bridge
+from ...editing.line import XY, Line, Stretch, gap, vertices
+from ...editing.picking import OnRoad
+from ...editing.preview import Edit
+from ...editing.sheet import Sheet
+from ...editing.topology import absorb_short_drafts, add_nodes, connect_drafts, doubled_share
+from ...errors import InputError
+from ...resources import tr
+from ...trackers.auto import recentre
+from ..state.worker import Job, Kind
+from ..workbench import Workbench
+from .live_wire import Wire
 from .requests import prepare_request
-from .resources import tr
-from .wiring import Wire
-from .workbench import Workbench
-from .worker import Job, Kind
 
 MOST_TO_RECENTRE = 1000
 STUB_PX = 18  # a cut this near a junction, on the screen, is meant for the junction
@@ -96,7 +96,7 @@ def join(bench: Workbench, wire: Wire, xy: np.ndarray, with_draft: bool) -> None
         else:
             sheet = bench.place().target.sheet()
             sheet.add(line)
-            knit(sheet, split=bench.settings.split)
+            connect_drafts(sheet, split=bench.settings.split)
             if not sheet.drafts:
                 raise InputError(tr("That is mapped already, so nothing was added."))
             absorb_short_drafts(sheet)

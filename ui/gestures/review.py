@@ -10,15 +10,15 @@ from qgis.core import QgsPointXY, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QProgressDialog
 
-from ..editing.doubts import Why, next_doubt
-from ..editing.line import XY, Line, box_around
-from ..editing.topology import doubled_share, knit
-from ..errors import InputError
-from ..jobs import SILENT, Feedback
-from ..layers.suggestions import Suggestions
-from .overlay import REVIEW, Mark
-from .resources import tr
-from .workbench import Workbench
+from ...editing.doubts import Why, next_doubt
+from ...editing.line import XY, Line, box_around
+from ...editing.topology import connect_drafts, doubled_share
+from ...errors import InputError
+from ...jobs import SILENT, Feedback
+from ...layers.suggestions import Suggestions
+from ...resources import tr
+from ..widgets.overlay import REVIEW, Mark
+from ..workbench import Workbench
 
 CLOSE_UP_UNITS = 350
 FEW = 25  # suggestions that are joined in without a progress dialog
@@ -141,7 +141,7 @@ class Review:
         progress.setMinimumDuration(500)
         try:
             feedback = Feedback(lambda share: progress.setValue(int(99 * share)), progress.wasCanceled)
-            knit(sheet, split=bench.settings.split, feedback=feedback if len(fids) > FEW else SILENT)
+            connect_drafts(sheet, split=bench.settings.split, feedback=feedback if len(fids) > FEW else SILENT)
         finally:
             progress.reset()
             progress.deleteLater()

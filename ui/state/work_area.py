@@ -1,4 +1,4 @@
-"""`Place`: the image, the target layer and the frame that ties them together."""
+"""`WorkArea`: the image, the target layer and the frame that ties them together."""
 
 from __future__ import annotations
 
@@ -8,21 +8,21 @@ import numpy as np
 from qgis.core import QgsCoordinateTransform, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgsMapCanvas
 
-from ..compat import crs_wkt
-from ..editing.line import Box, box_around
-from ..errors import InputError
-from ..imagery import Image
-from ..imagery.ground import metres_per_unit
-from ..layers.frame import Frame, outline, reproject, shown_crs
-from ..layers.target import Target
-from .resources import tr
+from ...compat import crs_wkt
+from ...editing.line import Box, box_around
+from ...errors import InputError
+from ...imagery import Image
+from ...imagery.ground import metres_per_unit
+from ...layers.frame import Frame, outline, reproject, shown_crs
+from ...layers.target import Target
+from ...resources import tr
 
 # A frame's scale is taken at one spot. This far from it, Web Mercator's has drifted by up to 3 %.
 FRAME_RANGE_M = 100_000
 
 
 @dataclass(frozen=True)
-class Place:
+class WorkArea:
     frame: Frame
     target: Target
     raster: Image | None  # suggestions and most corrections need none
@@ -38,7 +38,7 @@ class Place:
     @classmethod
     def at_view(
         cls, canvas: QgsMapCanvas, layer: QgsVectorLayer, raster: QgsRasterLayer | None, image: Image | None
-    ) -> Place:
+    ) -> WorkArea:
         crs = shown_crs((layer if raster is None else raster).crs())
         to_crs = QgsCoordinateTransform(canvas.mapSettings().destinationCrs(), crs, QgsProject.instance())
         centre = reproject([canvas.center().x(), canvas.center().y()], to_crs)

@@ -7,8 +7,8 @@ from html import escape
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QFrame, QLabel, QProgressBar, QSizePolicy, QVBoxLayout
 
+from ...resources import tr
 from .overlay import Mark
-from .resources import tr
 
 LINES = 8  # the box keeps this height, so that the buttons under it do not jump about
 

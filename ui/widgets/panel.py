@@ -11,14 +11,14 @@ from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QDoubleSpinBox, QFormLayout, QLabel, QPushButton, QSlider, QSpinBox, QWidget
 
-from ..compat import LINE_GEOMETRY
-from ..layers.pois import DATUMS, holds_pois
-from ..layers.rasters import is_readable
+from ...compat import LINE_GEOMETRY
+from ...layers.pois import DATUMS, holds_pois
+from ...layers.rasters import is_readable
+from ...resources import icon, tr
+from ..state.settings import CLICK, DISTANCE, THIS_ROAD, VIEW, WINDOW, WIRE, DockSettings
 from . import controls
 from .controls import Control, GestureButtons, LayerBox, row
 from .hint import HintBox
-from .resources import icon, tr
-from .settings import CLICK, DISTANCE, THIS_ROAD, VIEW, WINDOW, WIRE, Settings
 
 
 def holds_lines(layer: QgsMapLayer) -> bool:
@@ -43,18 +43,18 @@ class Panel(QWidget):
         self._add_expert(self._group(tr("More settings"), "more"))
         self.keys = QLabel(wordWrap=True)
         self._group(tr("Gestures and keys"), "keys").addRow(self.keys)
-        self.load(Settings(image=self.controls["image"].get()))
-        QgsProject.instance().layersWillBeRemoved.connect(self._unchoose)
+        self.load(DockSettings(image=self.controls["image"].get()))
+        QgsProject.instance().layersWillBeRemoved.connect(self._clear_removed)
 
     def release(self) -> None:
-        QgsProject.instance().layersWillBeRemoved.disconnect(self._unchoose)
+        QgsProject.instance().layersWillBeRemoved.disconnect(self._clear_removed)
         for box in self.findChildren(LayerBox):
             box.release()
 
-    def settings(self) -> Settings:
-        return Settings(**{name: control.get() for name, control in self.controls.items()})
+    def settings(self) -> DockSettings:
+        return DockSettings(**{name: control.get() for name, control in self.controls.items()})
 
-    def load(self, settings: Settings) -> None:
+    def load(self, settings: DockSettings) -> None:
         self._is_loading = True
         for name, control in self.controls.items():
             control.set(getattr(settings, name))
@@ -192,7 +192,7 @@ class Panel(QWidget):
             widget.setVisible(is_shown)
         self.changed.emit()
 
-    def _unchoose(self, layers: Sequence[Any]) -> None:
+    def _clear_removed(self, layers: Sequence[Any]) -> None:
         """A box whose layer goes would jump to its neighbour, and the next road would land there."""
         ids = [layer if isinstance(layer, str) else layer.id() for layer in layers]
         for name in ("target", "pois", "suggestions", "probability"):

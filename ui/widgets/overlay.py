@@ -13,11 +13,11 @@ from qgis.gui import QgsMapCanvas, QgsRubberBand
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtGui import QColor
 
-from ..compat import LINE_GEOMETRY, POINT_GEOMETRY
-from ..editing.doubts import grades
-from ..editing.line import XY, Line
-from ..errors import InputError
-from ..layers.frame import Frame, Projection
+from ...compat import LINE_GEOMETRY, POINT_GEOMETRY
+from ...editing.doubts import grades
+from ...editing.line import XY, Line
+from ...errors import InputError
+from ...layers.frame import Frame, Projection
 
 ICON = QgsRubberBand.IconType
 CASING = "#b0101010"
@@ -47,7 +47,7 @@ class Mark(Enum):
     FAIR = Style("#ff9a1f", 3)
     DOUBTFUL = Style("#f01e9b", 3)
     BRIDGES = Style("#ffffff", 2, ICON.ICON_BOX, 16)
-    DOOMED = Style("#ff2a2a", 6)
+    TO_REMOVE = Style("#ff2a2a", 6)
     WIRE = Style("#ffffff", 3)
     SKETCH = Style("#ffffff", 2, dashed=True)
     VERTICES = Style("#ffffff", 2, ICON.ICON_CIRCLE, 8)
@@ -56,7 +56,7 @@ class Mark(Enum):
 
 
 GRADES = (Mark.DOUBTFUL, Mark.FAIR, Mark.SURE)
-HOVER = (Mark.STRETCH, Mark.DOOMED, Mark.HANDLE, Mark.CROSSING)
+HOVER = (Mark.STRETCH, Mark.TO_REMOVE, Mark.HANDLE, Mark.CROSSING)
 SKETCHED = (Mark.WIRE, Mark.SKETCH, Mark.VERTICES)
 REVIEW = (Mark.IN_REVIEW, Mark.PLACE_IN_REVIEW, Mark.SUGGESTION)
 

@@ -9,8 +9,8 @@ from typing import Any
 from qgis.core import QgsRasterLayer
 from qgis.PyQt import sip
 
-from ..imagery import Image
-from ..layers.rasters import layer_image
+from ...imagery import Image
+from ...layers.rasters import layer_image
 
 
 def _changes(layer: QgsRasterLayer) -> tuple[Any, ...]:

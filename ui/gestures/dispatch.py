@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from ..editing.bridges import Crossing
-from ..editing.picking import LooseEnd, OnRoad
-from ..errors import InputError
+from ...editing.bridges import Crossing
+from ...editing.picking import LooseEnd, OnRoad
+from ...errors import InputError
+from ...resources import tr
+from ..state.settings import WINDOW, WIRE
+from ..state.worker import Kind
+from ..widgets.overlay import HOVER, Mark
 from . import corrections
-from .overlay import HOVER, Mark
 from .pointer import Pointer
-from .resources import tr
-from .settings import WINDOW, WIRE
 from .sketches import EraseDrag, HandSketch, JoinDrag, RerouteDrag, Sketch, WindowSketch, WireSketch
 from .tracing import Tracing
-from .worker import Kind
 
 
 class Gestures:
@@ -37,7 +37,7 @@ class Gestures:
         if pointer.ctrl:
             if not isinstance(hit, OnRoad):
                 return tr("Point at a wrong branch to cut it back.")
-            overlay.show(Mark.DOOMED, [part.points for part in corrections.branch_at(bench, hit, pointer.pixel)])
+            overlay.show(Mark.TO_REMOVE, [part.points for part in corrections.branch_at(bench, hit, pointer.pixel)])
             return tr("Click to remove what is red, or drag along the line to remove just a stretch.")
         if self.places_vertex(pointer.shift):
             overlay.show(Mark.HANDLE, [pointer.vertex] if hit else [])
@@ -66,10 +66,10 @@ class Gestures:
             corrections.cut(bench, corrections.branch_at(bench, hit, pointer.pixel))
         elif self.places_vertex(pointer.shift):
             if not pointer.on_draft:
-                self.tracing.settle(bench.accept)
+                self.tracing.when_idle(bench.accept)
             self._take((HandSketch if pointer.shift else WireSketch)(self.tracing, pointer.vertex))
         elif isinstance(hit, LooseEnd):
-            self.tracing.go_on(hit.xy, hit.heading(bench.preview.unit), hit.has_draft)
+            self.tracing.continue_from(hit.xy, hit.heading(bench.preview.unit), hit.has_draft)
         elif isinstance(hit, Crossing):
             corrections.toggle_bridge(bench, hit)
         elif bench.settings.gesture == WINDOW:
@@ -101,7 +101,7 @@ class Gestures:
         self.drop_sketch()
         if sketch is not None:
             sketch.finish()
-        self.tracing.settle(self.bench.accept)
+        self.tracing.when_idle(self.bench.accept)
 
     def escape(self) -> None:
         """Undo one level of commitment: the sketch in hand, then the work under way, then the preview."""
@@ -126,7 +126,7 @@ class Gestures:
         if self.sketch is not None:
             self._take(self.sketch.back())
         else:
-            self.tracing.settle(lambda: corrections.take_back(self.bench))
+            self.tracing.when_idle(lambda: corrections.take_back(self.bench))
 
     def has_steps(self, redo: bool) -> bool:
         """Whether Undo or Redo is for the preview. Otherwise it is QGIS's, for the layer."""

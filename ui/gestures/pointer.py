@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..editing.picking import Hit
+from ...editing.picking import Hit
 
 
 class Pointer(NamedTuple):

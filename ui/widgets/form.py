@@ -6,7 +6,7 @@ from qgis.core import QgsFeature, QgsVectorLayer
 from qgis.gui import QgsAttributeDialog, QgsAttributeEditorContext
 from qgis.PyQt.QtWidgets import QWidget
 
-from .resources import tr
+from ...resources import tr
 
 
 def ask_attributes(parent: QWidget, layer: QgsVectorLayer, feature: QgsFeature) -> QgsFeature | None:

@@ -13,11 +13,11 @@ from qgis.gui import QgsMapMouseEvent, QgsMapTool, QgsSnapIndicator
 from qgis.PyQt.QtCore import QEvent, QObject, QPoint, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QKeySequence
 
-from ..editing.line import gap
-from ..editing.picking import pick
-from ..errors import WaytraceError
-from .gestures import Gestures
-from .overlay import HOVER
+from ...editing.line import gap
+from ...editing.picking import pick
+from ...errors import WaytraceError
+from ..widgets.overlay import HOVER
+from .dispatch import Gestures
 from .pointer import Pointer
 
 PICK_PX, VERTEX_PICK_PX = 8, 12  # a vertex that is placed near a road is meant for it; a seed may be for the next
@@ -42,7 +42,7 @@ class TraceTool(QgsMapTool):
         self._pressed_at: QPoint | None = None
         self._pressed_with: Any = None
         self._is_dragging = self._is_panning = self._is_repeat = False
-        self.bench.moved.connect(self.let_go)
+        self.bench.moved.connect(self.cancel_gesture)
 
     def activate(self) -> None:
         super().activate()
@@ -52,10 +52,10 @@ class TraceTool(QgsMapTool):
     def deactivate(self) -> None:
         """The preview stays, so that the user can pan or select, and come back."""
         self.canvas().removeEventFilter(self)
-        self.let_go()
+        self.cancel_gesture()
         super().deactivate()
 
-    def let_go(self) -> None:
+    def cancel_gesture(self) -> None:
         """Forget the gesture in hand."""
         self.gestures.drop_sketch()
         self._pressed_at, self._is_dragging = None, False
