@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any
 from .. import compat
 from ..errors import InputError, SeedError
 from ..jobs import Feedback
+from ..trackers import TRACKERS, Request, Step, trace_steps
 from .poi_input import PoiAlgorithm
 from .run import Run
 
 if TYPE_CHECKING:
     from ..imagery import Image
     from ..network import Road
-    from ..trackers import Request
 
 
 class Trace(PoiAlgorithm):
     """Traces road centrelines from seeds.
 
     A point is one click on a road. A line of two vertices asks for the road between them. A line of three vertices is
-    ATP-ROAD's window: A on the road's centre, then B and C on its two edges.
+    a window, which gives the road's width and direction: A on its centre, then B and C on its two edges.
 
     Seeds are taken in the layer's order, and each sees the roads of those before it as known, so no road is traced
     twice. A seed that cannot be used is reported, and the rest go on. The output is in the image's CRS.
@@ -37,7 +37,8 @@ class Trace(PoiAlgorithm):
     def define(self) -> None:
         self.add_raster(self.INPUT, "Image")
         self.add_features(self.SEEDS, "Seeds", compat.POINTS, compat.LINES)
-        self.add_choice(self.METHOD, "Method", ("Auto", "Multi-circle (optical)", "ATP-ROAD (SAR)"))
+        titles = [f"{one.title} ({one.sensor})" if one.sensor else one.title for one in TRACKERS.values()]
+        self.add_choice(self.METHOD, "Method", titles)
         self.add_sensor()
         self.add_switch(self.BRANCHES, "Follow branches", True)
         self.add_features(
@@ -45,7 +46,12 @@ class Trace(PoiAlgorithm):
         )
         self.add_pois(optional=True)
         self.add_number(
-            self.REACH, "Reach (m)", None, advanced=True, help="Go no further from a seed. Empty or 0: no limit."
+            self.REACH,
+            "Reach (m)",
+            None,
+            advanced=True,
+            help="Go no further from a seed. Empty or 0: Auto maps a square of 1600 px round each seed, at the scale "
+            "it works at (1.6 km at 1 m), and the other methods go on to the road's end. Auto never exceeds 4096 px.",
         )
         self.add_number(
             self.ROAD_WIDTH, "Road width (m)", None, advanced=True, help="Empty or 0: measured at each seed."
@@ -72,9 +78,7 @@ class Trace(PoiAlgorithm):
         self.add_number_output(self.FAILED, "Seeds that gave no road")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        from ..trackers import METHODS
-
-        image, method = run.image(self.INPUT, run.sensor()), METHODS[run.choice(self.METHOD)]
+        image, method = run.image(self.INPUT, run.sensor()), list(TRACKERS)[run.choice(self.METHOD)]
         seeds = list(self._seeds(run, image))
         if not seeds:
             raise InputError("The seed layer is empty. Add a point on each road to trace.")
@@ -105,7 +109,6 @@ class Trace(PoiAlgorithm):
 
     def _request(self, run: Run, image: Image, method: str) -> Request:
         """What all the seeds share."""
-        from ..trackers import Request
         from ..trackers.pois import place
 
         pois = None
@@ -114,8 +117,9 @@ class Trace(PoiAlgorithm):
             pois = points if len(points) else None
             if warning:
                 run.feedback.warn(warning)
-            if method != "atp-road":
-                run.feedback.warn("Only ATP-ROAD uses POIs. Choose it as the method, or leave the POIs out.")
+            if "pois" not in TRACKERS[method].uses:
+                users = " or ".join(one.title for one in TRACKERS.values() if "pois" in one.uses)
+                run.feedback.warn(f"Only {users} uses POIs. Choose it as the method, or leave the POIs out.")
         known = run.geometries(self.KNOWN, image.grid.crs)
         if any(line.geom_type != "LineString" for line in known):
             raise InputError("Known roads must be lines. Choose a line layer.")
@@ -145,8 +149,6 @@ def _trace_seed(
     image: Image, request: Request, method: str, label: str, feedback: Feedback, warned: set[str]
 ) -> list[Road]:
     """One seed's roads. What goes wrong with the seed alone is a warning."""
-    from ..trackers import Step, trace_steps
-
     if not 1 <= len(request.clicks) <= 3:
         shape = f"{len(request.clicks)} vertices" if request.clicks else "no point or line that fits the image's CRS"
         feedback.warn(f"{label}: It has {shape}. Give a point, or a line of two or three vertices.")

@@ -12,21 +12,23 @@ from shapely.geometry import LineString
 from ..errors import SeedError
 from ..imagery import open_image
 from ..trackers.api import checked
-from ..trackers.auto import Settings, track
+from ..trackers.auto import AutoSettings, track
 from ..trackers.request import XY, Request
 from .harness import SHARED, Figure, shared_data
 
 FOLDERS = {"massachusetts/val": "optical", "elsewhere": "optical", "los-angeles/val/sar": "sar"}
 VARIANTS = {
-    "the model alone": Settings(ridges=False, likeness=False, learning=False),
-    "and ridges and edges": Settings(likeness=False, learning=False),
-    "and likeness": Settings(learning=False),
-    "and learning": Settings(),
-    "all but the model": Settings(model=False),
+    "the model alone": AutoSettings(ridges=False, likeness=False, learning=False),
+    "and ridges and edges": AutoSettings(likeness=False, learning=False),
+    "and likeness": AutoSettings(learning=False),
+    "and learning": AutoSettings(),
+    "all but the model": AutoSettings(model=False),
 }
 
 
-def tracker(sensor: str, settings: Settings, path: Path) -> Callable[[list[XY], list[LineString]], list[LineString]]:
+def tracker(
+    sensor: str, settings: AutoSettings, path: Path
+) -> Callable[[list[XY], list[LineString]], list[LineString]]:
     image = open_image(path, sensor)
 
     def ask(clicks: list[XY], known: list[LineString]) -> list[LineString]:

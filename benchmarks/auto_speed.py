@@ -63,7 +63,7 @@ def live_wire() -> Iterator[Figure]:
     update_s = (time.perf_counter() - began) / len(cursor)
     ends = image.grid.to_pixel([anchor, cursor[0]])
     window: Window = wire.window
-    costs = 1 + 8 * expit(-wire.view.opinion.read(window))  # type: ignore[union-attr]
+    costs = 1 + 8 * expit(-wire.view.logits.read(window))  # type: ignore[union-attr]
     began = time.perf_counter()
     route_through_array(costs, *(ends - window.origin).astype(int)[:, ::-1].tolist())
     yield Figure("a fresh route_through_array / a live-wire update", (time.perf_counter() - began) / update_s, 10)

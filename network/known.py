@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
 from shapely.geometry import LineString
 
-from ..imagery import Grid, Window
-from .lines import coordinates, distances
+from ..imagery import Grid, Image, Window
+from .lines import coordinates, distances, project
+from .painting import distance_to_lines
 
 PIECE_PX = 4.0
 END_SNAP_PX = 4.0
@@ -22,6 +23,7 @@ class KnownRoads:
 
     def __init__(self, lines: Iterable[np.ndarray] = ()) -> None:
         self.lines = [line for line in lines if len(line) > 1]
+        self._clearing = np.zeros(2), 0.0  # the centre and radius of a disc that holds no road
 
     @classmethod
     def on_grid(cls, lines: Iterable[LineString], grid: Grid) -> KnownRoads:
@@ -42,13 +44,20 @@ class KnownRoads:
             return np.full(points.shape[:-1], np.inf), points, np.zeros_like(points)
         starts, moves, tree = self._pieces
         close = tree.query(points, k=list(range(1, min(4, tree.n) + 1)))[1]
-        start, move, offset = starts[close], moves[close], points[..., None, :] - starts[close]
-        squared = np.maximum((move**2).sum(axis=-1, keepdims=True), 1e-18)
-        feet = start + move * ((offset * move).sum(axis=-1, keepdims=True) / squared).clip(0, 1)
-        gaps = np.linalg.norm(feet - points[..., None, :], axis=-1)
-        best = gaps.argmin(axis=-1)[..., None, None]
-        foot, direction = (np.take_along_axis(array, best, axis=-2)[..., 0, :] for array in (feet, move / squared**0.5))
-        return gaps.min(axis=-1), foot, direction
+        gaps, shares = project(points[..., None, :], starts[close], starts[close] + moves[close])
+        best = gaps.argmin(axis=-1)[..., None]
+        piece, share = np.take_along_axis(close, best, -1)[..., 0], np.take_along_axis(shares, best, -1)
+        move = moves[piece]
+        direction = move / np.maximum(np.linalg.norm(move, axis=-1, keepdims=True), 1e-9)
+        return gaps.min(axis=-1), starts[piece] + share * move, direction
+
+    def comes_near(self, colrow: np.ndarray, reach_px: float) -> bool:
+        """Whether a road may be within reach of any of a cluster of (n, 2) points. Mostly it needs no search."""
+        centre, radius = self._clearing
+        if self.lines and np.hypot(*(colrow - centre).T).max() + reach_px > radius:
+            centre, radius = self._clearing = colrow[0], float(self.nearest(colrow[0])[0])
+            return bool(np.hypot(*(colrow - centre).T).max() + reach_px > radius)
+        return False
 
     def junction(self, colrow: np.ndarray) -> np.ndarray:
         """Where a road that arrives at the point joins: the nearest road, at its end or a vertex if one is close."""
@@ -89,3 +98,31 @@ class KnownRoads:
         moves = np.repeat(moves / counts[:, None], counts, axis=0)
         starts = np.repeat(starts, counts, axis=0) + moves * rank[:, None]
         return starts, moves, cKDTree(starts + moves / 2, balanced_tree=False)
+
+
+class LineIndex:
+    """Many lines in an image's pixels, found by window.
+
+    Most lines were there at the last click too, and converting them all again would cost more than the trace. So the
+    image keeps the last lines of each `role`.
+    """
+
+    def __init__(self, lines: Sequence[LineString], image: Image, role: str) -> None:
+        last: list[dict[int, tuple[LineString, np.ndarray, np.ndarray]]] = image.derived(("lines", role), lambda: [{}])
+        converted = {}
+        for line in lines:
+            if id(line) in last[0]:
+                converted[id(line)] = last[0][id(line)]
+            elif not line.is_empty and np.isfinite(points := image.grid.to_pixel(coordinates(line))).all():
+                converted[id(line)] = line, points, np.concatenate([points.min(axis=0), points.max(axis=0)])
+        last[0] = converted  # it holds the lines themselves, so no id is used again
+        self.lines = [points for _, points, _ in converted.values()]
+        self._boxes = np.array([box for _, _, box in converted.values()]).reshape(-1, 4)
+
+    def inside(self, window: Window) -> KnownRoads:
+        touches = (self._boxes[:, 2:] >= window.origin) & (self._boxes[:, :2] <= window.origin + window[2:])
+        return KnownRoads(self.lines[index] for index in np.flatnonzero(touches.all(axis=1)))
+
+    def distance(self, window: Window) -> np.ndarray:
+        """From each pixel to the nearest line in the window; huge if there is none."""
+        return distance_to_lines(self.inside(window).lines, window)

@@ -16,6 +16,32 @@ def unit(angles: np.ndarray | float) -> np.ndarray:
     return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
 
 
+def angle_of(vectors: np.ndarray) -> np.ndarray:
+    return np.arctan2(vectors[..., 1], vectors[..., 0])
+
+
+def wrapped(angles: np.ndarray) -> np.ndarray:
+    """The same angles, from -pi to pi."""
+    return (angles + np.pi) % (2 * np.pi) - np.pi
+
+
+def project(points: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distance from each point to its segment, and the share of the segment at which it is nearest.
+
+    All three are of shape (..., 2), and broadcast. A segment may be of no length.
+    """
+    (dx, dy), (x, y) = ((vector[..., 0], vector[..., 1]) for vector in (end - start, points - start))
+    share = np.clip((x * dx + y * dy) / np.maximum(dx * dx + dy * dy, 1e-300), 0, 1)
+    return np.sqrt((x - share * dx) ** 2 + (y - share * dy) ** 2), share
+
+
+def nearest_on_line(points: np.ndarray, point: np.ndarray) -> tuple[float, int, np.ndarray]:
+    """The distance from a point to a polyline, the index of the nearest segment, and the nearest point."""
+    gaps, shares = project(point, points[:-1], points[1:])
+    index = int(gaps.argmin())
+    return float(gaps[index]), index, points[index] + shares[index] * (points[index + 1] - points[index])
+
+
 def distances(points: np.ndarray) -> np.ndarray:
     """The length of the line up to each vertex."""
     return np.concatenate([[0], np.cumsum(np.hypot(*(points[1:] - points[:-1]).T))])
@@ -55,3 +81,24 @@ def normals(points: np.ndarray) -> np.ndarray:
     """The unit vector across the line at each vertex."""
     tangents = np.gradient(points, axis=0)
     return tangents[:, ::-1] * (-1, 1) / np.maximum(np.hypot(*tangents.T), 1e-9)[:, None]
+
+
+def directions(points: np.ndarray) -> np.ndarray:
+    """The line's angle at each vertex."""
+    return angle_of(np.gradient(points, axis=0))
+
+
+def points_across(points: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The points at these offsets to the right of each vertex, as (vertex, offset, 2)."""
+    return points[:, None] + normals(points)[:, None] * offsets[:, None]
+
+
+def recentred(
+    points: np.ndarray, offsets: np.ndarray, weights: np.ndarray, sigma: float, damping: float = 0
+) -> np.ndarray:
+    """Evenly spaced points, moved to the right by a weighted mean of the offsets within about `sigma` points.
+
+    So where the road is hidden, its neighbours decide. `damping` is the weight of staying in place.
+    """
+    pull, weight = gaussian_filter1d([weights * offsets, weights], sigma, axis=1, mode="nearest")
+    return points + normals(points) * (pull / (weight + damping + 1e-12))[:, None]

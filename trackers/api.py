@@ -7,17 +7,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
-from shapely.geometry import LineString
 
 from ..errors import InputError, SeedError, WaytraceWarning
-from ..imagery import Image
-from ..network import Road
+from .registry import TRACKERS
 from .request import XY, Request, Step
+from .window import as_one_click
 
-METHODS = ("auto", "multi-circle", "atp-road")
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from shapely.geometry import LineString
+
+    from ..imagery import Image
+    from ..network import Road
 
 
 def trace(
@@ -60,12 +64,14 @@ def trace(
 
 def trace_steps(image: Image, request: Request, method: str = "auto") -> Iterator[Step]:
     """The trace as it grows. Two clicks ask for the road between them, whatever the method."""
-    if method not in METHODS:
-        raise InputError(f"Unknown method {method!r}. Choose from {', '.join(METHODS)}.")
+    if method not in TRACKERS:
+        raise InputError(f"Unknown method {method!r}. Choose from {', '.join(TRACKERS)}.")
     request = checked(image, request)
+    tracker = TRACKERS["auto" if len(request.clicks) == 2 else method]
+    if len(request.clicks) == 3 and "window" not in tracker.uses:
+        request = as_one_click(image.grid, request)
     # Imported here, so that a missing package disables only the trackers that need it.
-    name = "auto" if len(request.clicks) == 2 else method.replace("-", "_")
-    for step in import_module(f"{__package__}.{name}").track(image, request):
+    for step in import_module(tracker.module, __package__).track(image, request):
         gaps = image.source.warnings  # such as tiles that a server lacks
         yield replace(step, warnings=tuple(dict.fromkeys([*step.warnings, *gaps]))) if gaps else step
 
@@ -105,6 +111,6 @@ def checked(image: Image, request: Request) -> Request:
 
 def _single_lines(lines: Sequence[LineString] | None) -> list[LineString]:
     parts = [part for line in lines or () for part in getattr(line, "geoms", [line])]
-    if not all(isinstance(part, LineString) for part in parts):
+    if not all(getattr(part, "geom_type", "") in ("LineString", "LinearRing") for part in parts):
         raise InputError("Known and rejected roads must be shapely LineStrings. Convert them first.")
     return parts

@@ -5,11 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from shapely.geometry import LineString
 
-from ..network import Road
+from .stops import Stop, describe
+
+if TYPE_CHECKING:
+    from shapely.geometry import LineString
+
+    from ..network import Road
 
 XY = tuple[float, float]
 
@@ -29,6 +34,7 @@ class Request:
     eagerness: float = 0.5  # auto: 0 is cautious, 1 is eager
     rejected: Sequence[LineString] = ()  # auto: branches that the user removed, to learn from
     model: str | Path | None = None  # auto: an ONNX file or a probability raster, in place of the shipped model
+    direction: XY | None = None  # the road runs about this way and back, as an A/B/C window shows
 
 
 @dataclass(frozen=True)
@@ -39,8 +45,13 @@ class Step:
     """
 
     roads: Sequence[Road] = ()
-    reason: str = ""  # on the last step: why tracking stopped, as a sentence for the user
+    stops: Sequence[Stop] = ()  # on the last step: why tracking stopped
     warnings: Sequence[str] = ()  # on the last step
     progress: float = 0.0  # a guess, from 0 to 1
     # On the last step of the auto tracker: the roads at another eagerness. Quick, and safe on any thread.
     reselect: Callable[[float], Sequence[Road]] | None = None
+
+    @property
+    def reason(self) -> str:
+        """Why tracking stopped, in English."""
+        return describe(self.stops)

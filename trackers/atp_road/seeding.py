@@ -9,9 +9,9 @@ import numpy as np
 from ...imagery import Image
 from ...network.lines import unit
 from ..request import Request
+from ..window import MIN_LENGTH, seed_window
 from .appearance import Appearance
 from .texture import Shape, Texture, angle_of
-from .window import MIN_LENGTH, seed_window
 
 MAX_LENGTH = 3.5  # in widths: a longer window cuts bends
 ROAD_WIDTHS_M = (4.0, 70.0)  # that one click tries

@@ -16,6 +16,7 @@ from ...network.known import KnownRoads
 from ...network.lines import length, unit
 from ..pois.placing import WITHOUT, miss_warning
 from ..request import Request, Step
+from ..stops import Stop as Why
 from .appearance import CLEAR, Appearance
 from .centring import POINTS_PER_WIDTH, centred, displacement, measured_width
 from .guide import Guide
@@ -29,15 +30,7 @@ from .sliding import slide
 METHOD = "atp-road"
 SCOUT_STEPS = 8  # how far the window looks before it judges a road's tone and width
 PREVIEW_STEPS = 6
-MAPPED = "This road is mapped already. Start on one that is not."
-REASONS = {
-    Stop.FADED: "faded out",
-    Stop.EDGE: "reached the image's edge",
-    Stop.NODATA: "reached the end of the data",
-    Stop.LIMIT: "reached the limit of the search",
-    Stop.JOINED: "joined a mapped road",
-    Stop.LOOP: "closed a loop",
-}
+REASONS = dict(zip(Stop, (Why.FADED, Why.EDGE, Why.NODATA, Why.REACH, Why.JOINED, Why.LOOP)))
 
 
 class Leg(NamedTuple):
@@ -52,7 +45,7 @@ def track(image: Image, request: Request) -> Iterator[Step]:
     request = replace(request, reach_m=min(filter(None, (request.reach_m, image.source.reach_m)), default=None))
     start = start_of(image, request)
     if start is None:
-        yield Step(reason=_no_road(image), progress=1.0)
+        yield Step(stops=_no_road(image), progress=1.0)
         return
     yield Step()
     tracing = Tracing(start, request)
@@ -63,10 +56,8 @@ def track(image: Image, request: Request) -> Iterator[Step]:
     yield from tracing.run()
 
 
-def _no_road(image: Image) -> str:
-    if image.sensor == "sar":
-        return "No dark road was found here. Zoom in, and place A on the road's centre and B and C on its two edges."
-    return "No dark road was found here. ATP-ROAD is for SAR, and this image is taken as optical: try another method."
+def _no_road(image: Image) -> list[Why]:
+    return [Why.NO_DARK_ROAD if image.sensor == "sar" else Why.NOT_SAR]
 
 
 class Tracing:
@@ -94,19 +85,16 @@ class Tracing:
             inspected += 1
             self._progress = max(self._progress, inspected / (inspected + len(self.queue) + 1))
             yield self._step()
-        if len(self._roads) > 1:
-            count = len(self._roads) - 1
-            reason += f" {count} {'branch was' if count == 1 else 'branches were'} followed."
         if self._roads and self.request.branches and is_faint_motorway(self.road):
-            reason += " Side roads of a faint motorway are not sought: place a window on each."
+            reason.append(Why.FAINT_MOTORWAY)
         yield Step(self._roads, reason, self.warnings, 1.0)
 
-    def _seed_road(self) -> Generator[Step, None, str]:
+    def _seed_road(self) -> Generator[Step, None, list[Why]]:
         """Trace the seed's road, and return why that stopped."""
         point, angle = self.start.point, self.start.angle
         one_way = self.request.heading is not None
         if not one_way and self._is_mapped(point, angle):
-            return MAPPED
+            return [Why.MAPPED]
         self._take_pois()
         width = self.road.shape.width
         ahead = yield from self._follow(self.road, point, angle)
@@ -128,14 +116,7 @@ class Tracing:
         if self.start.axis is not None:
             self._shift = displacement(self.road, line, self.start.axis)
         self._keep(self.road, line, back.stop, ahead.stop)
-        first, last = REASONS[back.stop], REASONS[ahead.stop]
-        if one_way or is_ring:
-            return f"The road {last}."
-        return (
-            f"The road {last} at both ends."
-            if first == last
-            else f"The road {last} at one end and {first} at the other."
-        )
+        return [REASONS[leg.stop] for leg in ((ahead,) if one_way or is_ring else (ahead, back))]
 
     def _least_gain(self, ahead: Leg, back: Leg) -> float:
         """The evidence that the seed's road must add up to. Speckle alone can give a short line in the open."""

@@ -1,8 +1,8 @@
-"""The auto tracker: a network's view of all roads, joined with the looks of the road that the user clicked."""
+"""The auto tracker: a network's view of all roads, joined with the appearance of the road that the user clicked."""
 
 from .recentring import recentre
-from .settings import Settings
+from .settings import AutoSettings
 from .tracker import track
 from .wire import LiveWire
 
-__all__ = ["LiveWire", "Settings", "recentre", "track"]
+__all__ = ["LiveWire", "AutoSettings", "recentre", "track"]

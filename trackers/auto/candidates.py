@@ -8,13 +8,14 @@ from scipy.spatial import cKDTree
 from ...imagery import Window
 from ...network.graph import CONFIDENCE, WIDTH, XY, Graph, heading, straight
 from ...network.known import KnownRoads
+from ...network.painting import distance_to_lines
 from ...network.repair import bridge_gaps, clean_junctions, prune_spurs, reach_border, trim_tails
 from ...network.skeleton import chains, crest
 from .settings import ROAD_PX
-from .view import View, distance_to
+from .view import View
 
-FLOOR = 0.06  # no eagerness takes a fainter road
-VOUCHED = 0.95  # the probability of the clicked road and of known ones
+LEAST_PROBABILITY = 0.06  # no eagerness takes a fainter road
+CERTAIN = 0.95  # the probability of the clicked road and of known ones
 GAP_PX = 45.0
 DOUBLE_PX = 5.0  # a line this near a known road, or within its width, is that road
 LEAST_NEW_PX = 6
@@ -25,14 +26,14 @@ def candidate_graph(view: View, probability: np.ndarray, window: Window, clicked
     """The graph, and its nodes that lie on known roads. `probability` covers the window."""
     known = view.known.inside(window.grown(8))
     # Drawing these roads in gives the others clean junctions with them.
-    drawn = distance_to([clicked, *known.lines], window)
-    probability = np.maximum(probability, VOUCHED * (1.6 - drawn / (0.4 * ROAD_PX)).clip(0, 1))
+    drawn = distance_to_lines([clicked, *known.lines], window)
+    probability = np.maximum(probability, CERTAIN * (1.6 - drawn / (0.4 * ROAD_PX)).clip(0, 1))
     if rejected := view.rejected.inside(window).lines:
-        probability[(distance_to(rejected, window) < DOUBLE_PX) & (drawn > DOUBLE_PX - 2)] = 0
-    graph = Graph(chains(crest(probability, FLOOR), probability, window))
+        probability[(distance_to_lines(rejected, window) < DOUBLE_PX) & (drawn > DOUBLE_PX - 2)] = 0
+    graph = Graph(chains(crest(probability, LEAST_PROBABILITY), probability, window))
     graph.merge_chains()
     prune_spurs(graph, 0.6 * ROAD_PX)
-    trim_tails(graph, 1.5 * FLOOR)
+    trim_tails(graph, 1.5 * LEAST_PROBABILITY)
     bridge_gaps(graph, GAP_PX)
     reach_border(graph, view.image.grid.window, GAP_PX / 2)
     clean_junctions(graph)

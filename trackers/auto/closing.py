@@ -45,9 +45,5 @@ def _to_facing_end(known: KnownRoads, points: np.ndarray) -> np.ndarray:
 
 def _is_open(view: View, gap: np.ndarray) -> bool:
     """Whether the gap keeps to the reach and the data, and is no stretch that the user has removed."""
-    window = Window.around(gap, 1)
-    cols, rows = (gap - window.origin).astype(int).T
-    is_rejected = np.mean(view.rejected.inside(window.grown(4)).nearest(gap)[0] < JOIN_PX) > 0.25
-    return bool(
-        view.in_reach(gap).all() and not is_rejected and np.isfinite(view.image.grey.read(window)[rows, cols]).all()
-    )
+    is_rejected = np.mean(view.rejected.inside(Window.around(gap, 5)).nearest(gap)[0] < JOIN_PX) > 0.25
+    return bool(view.allows(gap).all() and not is_rejected)

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-import cv2
 import numpy as np
 
 from ...imagery import Window
+from ...imagery.filling import fill_with_mean
+from ...imagery.strips import edge_offsets, sample_points
 from ...network import Road
 from ...network.drawing import as_road, draw_edge
 from ...network.graph import XY, Graph, Node
-from ...network.lines import normals, resample
+from ...network.lines import points_across, resample
 from ...network.streets import streets
-from .ridges import filled
 from .settings import METHOD, ROAD_PX
 from .view import View
 
@@ -53,10 +53,9 @@ def measure_width(view: View, points: np.ndarray) -> float:
     middle = points[max(0, (len(points) - WIDTH_SPAN_PX) // 2) :][:WIDTH_SPAN_PX:4]
     if len(middle) < 3:
         return ROAD_PX
-    across = middle[:, None] + normals(middle)[:, None] * ACROSS[:, None]
-    window = Window.around(across, 1)
-    local = (across - window.origin - 0.5).astype(np.float32)
-    section = cv2.remap(filled(view.image.grey.read(window)), local, None, cv2.INTER_LINEAR).mean(axis=0)  # type: ignore[call-overload]
-    steps = np.abs(np.gradient(section)) * (np.abs(ACROSS) >= 1) * np.exp(-((ACROSS / 16) ** 2))
-    left, right = steps * (ACROSS < 0), steps * (ACROSS > 0)
-    return float(ACROSS[right.argmax()] - ACROSS[left.argmax()]) if min(left.max(), right.max()) > 0 else ROAD_PX
+    window = Window.around(middle, ACROSS[-1] + 1)
+    grey = fill_with_mean(view.image.grey.read(window))
+    section = sample_points(grey, points_across(middle, ACROSS) - window.origin).mean(axis=0)
+    steepness = np.abs(np.gradient(section)) * (np.abs(ACROSS) >= 1) * np.exp(-((ACROSS / ACROSS[-1]) ** 2))
+    left, right = edge_offsets(steepness, ACROSS, peak_share=0.95)[0]
+    return float(np.nan_to_num(right - left, nan=ROAD_PX))

@@ -1,4 +1,7 @@
-"""Choosing a click's network from the candidates: grow the most confident roads first, and keep what pays its way."""
+"""Choosing a click's network from the candidates: grow the most confident roads first, and keep what gains.
+
+The numbers were tuned with the simulated digitizer on the training scenes.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +15,8 @@ from ...network.graph import CONFIDENCE, XY, Graph, Node
 
 # Worth is in pixels of road times confidence over the threshold.
 BRANCH_COST = 9.0  # a dead end must be worth this much, which leaves driveways out
-LINK_WORTH = 10.0  # what closing a loop or reaching a known road is worth; the image's edge is worth half
-MAX_CREDIT = 16.0  # the most that the roads beyond a doubtful stretch can pay for it
+LINK_BONUS = 10.0  # what closing a loop or reaching a known road is worth; the image's edge is worth half
+MAX_GAIN_BEYOND = 16.0  # the most that the roads beyond a doubtful stretch can pay for it
 LEAST_BRANCH_PX = 16
 THRESHOLDS = (0.88, 0.55, 0.12)  # from cautious to eager
 FAMILIAR_THRESHOLDS = (0.95, 0.85, 0.12)  # where a model knows the user's roads, what it doubts is seldom one
@@ -37,10 +40,10 @@ def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, thre
     for edge, near, far in reversed(tree):
         beyond = worth.get(far, 0.0)
         if far in anchors:
-            beyond += LINK_WORTH
-        elif not inner.contains(far) or any(link in links and gains[link][-1] > -LINK_WORTH for link in graph.at[far]):
-            beyond += LINK_WORTH / 2
-        whole = gains[edge][-1] + min(beyond, MAX_CREDIT)
+            beyond += LINK_BONUS
+        elif not inner.contains(far) or any(link in links and gains[link][-1] > -LINK_BONUS for link in graph.at[far]):
+            beyond += LINK_BONUS / 2
+        whole = gains[edge][-1] + min(beyond, MAX_GAIN_BEYOND)
         stub = _stub(graph.leaving(edge, near), threshold)[0]
         pays[edge] = beyond > 0 and whole > max(stub, 0)
         # Of all that leaves a node, one road goes on from the last, and so is no branch.
@@ -56,7 +59,7 @@ def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, thre
         parts = [(node, *_stub(way, threshold)) for node, way in ways if node in reached]
         overlap = sum(len(stub) for _, _, stub in parts) >= len(points)
         apart = sum(max(gain - branch_cost, 0) for _, gain, _ in parts)
-        if len(parts) == 2 and (overlap or gains[edge][-1] + LINK_WORTH > apart):
+        if len(parts) == 2 and (overlap or gains[edge][-1] + LINK_BONUS > apart):
             kept.append(edge)
         else:
             stubs += [part for part in parts if part[1] > 0]
@@ -73,12 +76,12 @@ def _spanning_tree(
 ) -> tuple[list[tuple[int, Node, Node]], set[int]]:
     """Prim's tree as (edge, near node, far node), least doubtful edge first, and the edges that close loops."""
 
-    def doubt(edge: int) -> float:
+    def largest_drop(edge: int) -> float:
         running = np.r_[0, gains[edge]]
         return float((np.maximum.accumulate(running) - running).max() - 0.01 * running[-1] / len(running))
 
     tree, links, used, seen = [], set(), {root}, set(graph.ends[root])
-    queue = [(doubt(edge), edge, node) for node in sorted(seen) for edge in graph.at[node]]
+    queue = [(largest_drop(edge), edge, node) for node in sorted(seen) for edge in graph.at[node]]
     heapq.heapify(queue)
     while queue:
         _, edge, near = heapq.heappop(queue)
@@ -90,7 +93,7 @@ def _spanning_tree(
                 seen.add(far)
                 tree.append((edge, near, far))
                 for onward in set(graph.at[far]) - used:
-                    heapq.heappush(queue, (doubt(onward), onward, far))
+                    heapq.heappush(queue, (largest_drop(onward), onward, far))
     return tree, links
 
 

@@ -1,4 +1,7 @@
-"""One road likelihood from all the evidence, each trusted as far as it agrees with the user's clicks."""
+"""One road likelihood from all the evidence, each weighted by how well it agrees with the user's clicks.
+
+The numbers were tuned with the simulated digitizer on the training scenes.
+"""
 
 from __future__ import annotations
 
@@ -10,47 +13,49 @@ import numpy as np
 from scipy.special import expit
 
 from ...imagery import Window
+from ...imagery.collar import collar_tiles
+from ...imagery.filling import fill_with_mean
+from ...imagery.ridges import BRIGHT, DARK, EDGES, ridge_tiles
 from ...imagery.tiles import bilinear
+from ...models.logistic import fit_logistic
 from ...network.lines import resample
-from .collar import collar_tiles
-from .learning import Lesson
-from .logistic import fit
-from .opinion import TILE_PX
-from .ridges import BRIGHT, DARK, EDGES, filled, ridge_tiles
-from .seed import LEAD_PX, Seed, find_seed, seed_window
-from .view import View, distance_to
+from ...network.painting import distance_to_lines
+from .learning import Adaptation
+from .logits import TILE_PX
+from .seed import CONNECTION_PX, Seed, find_seed, seed_window
+from .view import View
 
 MODEL, RIDGE, EDGE, LIKENESS, BIAS = range(5)
 SURE_LOGIT = 0.5  # where the model agrees this well with the user, nothing else is asked
-SEED_WORTH = 6.0  # in examples: how far the stretch under a click moves the trust
+SEED_EXAMPLES = 6.0  # in examples: how far the stretch under a click moves the weights
 NEIGHBOURHOOD_PX = 96
-LOCAL_PX = 40.0  # on familiar imagery, how far from the click the road's looks still count
+LOCAL_PX = 40.0  # on familiar imagery, how far from the click the road's appearance still count
 BACKGROUND_STRIDE = 5
 BACKGROUND_ODDS = 12.0
 RIM_PX, RIM_LOGIT = 3, -2.0
 NO_MODEL_LOGIT = -5.0
-FIRMNESS = np.array([8.0, 0.15, 0.4, 0.25, 0.3])
+REGULARISATION = np.array([8.0, 0.15, 0.4, 0.25, 0.3])  # of the five weights above
 # A road is seldom as clear all along as where it was clicked, so the examples are also shown faded.
 FADING = 0.55
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Road logits, NaN for nodata. With no `trust` they are the model's, as corrected by what was `learnt`."""
+    """Road logits, NaN for nodata. With no `evidence_weights` they are the model's, as adapted to the scene."""
 
     view: View
     seed: Seed
-    learnt: Lesson
-    trust: np.ndarray | None = None  # the weight of each evidence, then a bias
+    adaptation: Adaptation
+    evidence_weights: np.ndarray | None = None  # the weight of each kind, then a bias
     units: tuple[float, float, float] = (1.0, 1.0, 1.0)  # the seed's ridge and edges, and its usual colour distance
 
     def read(self, window: Window) -> np.ndarray:
-        if self.trust is None:
+        if self.evidence_weights is None:
             logits = self._model(window)
         else:
             evidence = self._evidence(window)
-            logits = np.tensordot(self.trust[:BIAS], evidence, 1) + self.trust[BIAS]
-            logits += self._remoteness(window) * (evidence[MODEL] - logits)
+            logits = np.tensordot(self.evidence_weights[:BIAS], evidence, 1) + self.evidence_weights[BIAS]
+            logits += self._model_share(window) * (evidence[MODEL] - logits)
         np.minimum(logits, NO_MODEL_LOGIT, out=logits, where=collar_tiles(self.view.image).read(window) > 0)
         # A road that shows only in the image's outermost pixels has its centre outside, unless the user clicks there.
         whole = self.view.image.grid.window
@@ -65,9 +70,9 @@ class Likelihood:
         """Compute what reading the window needs, and yield after each tile, so that the caller can be stopped."""
         for tile in window.tiles(TILE_PX):
             part = tile.clipped(window)
-            if self.view.opinion is not None:
-                self.view.opinion.read(Window(part.col + part.width // 2, part.row + part.height // 2, 1, 1))
-            if self.trust is not None:
+            if self.view.logits is not None:
+                self.view.logits.read(Window(part.col + part.width // 2, part.row + part.height // 2, 1, 1))
+            if self.evidence_weights is not None:
                 ridge_tiles(self.view.image, self.seed.width_px).read(part)
             yield
 
@@ -82,8 +87,8 @@ class Likelihood:
     def confidence(self, points: np.ndarray) -> np.ndarray:
         return expit(self.along(points))
 
-    def trusting(self, roads: Sequence[np.ndarray], worth: float = SEED_WORTH) -> Likelihood:
-        """Weigh the evidence by how it tells `roads`, which count as `worth` examples, from the ground near them."""
+    def fitted_to(self, roads: Sequence[np.ndarray], examples: float = SEED_EXAMPLES) -> Likelihood:
+        """Weigh the evidence by how it tells `roads`, which count as so many `examples`, from the ground near them."""
         view, settings = self.view, self.view.settings
         window = Window.around(self.seed.centre, NEIGHBOURHOOD_PX).clipped(view.image.grid.window)
         points = np.concatenate([resample(road, 2.0) for road in roads])
@@ -93,11 +98,11 @@ class Likelihood:
             return self
         if np.nanmean(agreement) > SURE_LOGIT:
             return self
-        ridge, edge, colour = self._looks(window)
+        ridge, edge, colour = self._appearance(window)
         units = (ridge[rows, cols].mean(), edge[rows, cols].mean(), 0.5 * np.median(colour))
         scaled = replace(self, units=tuple(max(float(unit), 0.01) for unit in units))  # type: ignore[arg-type]
         evidence = scaled._evidence(window)
-        clear = distance_to([*roads, *view.known.inside(window).lines], window) > self.seed.width_px / 2 + 2
+        clear = distance_to_lines([*roads, *view.known.inside(window).lines], window) > self.seed.width_px / 2 + 2
         lattice = (slice(None, None, BACKGROUND_STRIDE),) * 2
         road, ground = evidence[:, rows, cols].T, evidence[(..., *lattice)][:, clear[lattice]].T
         road, ground = (table[np.isfinite(table[:, MODEL])] for table in (road, ground))
@@ -108,38 +113,39 @@ class Likelihood:
         offsets = inputs[:, MODEL].copy()
         inputs[:, MODEL] -= road[:, MODEL].mean()
         unmapped = expit(ground[:, MODEL] + 1)  # the chance that it is a road after all
-        weights = worth * np.r_[np.full(len(road), 1 / len(road)), BACKGROUND_ODDS * (1 - unmapped) / len(ground)]
-        firmness = FIRMNESS.copy()
+        weights = examples * np.r_[np.full(len(road), 1 / len(road)), BACKGROUND_ODDS * (1 - unmapped) / len(ground)]
+        regularisation = REGULARISATION.copy()
         for _ in range(3):  # evidence that would count against a road is left out
-            w = fit(inputs, offsets, np.arange(len(inputs)) < len(road), weights, firmness)
+            w = fit_logistic(inputs, offsets, np.arange(len(inputs)) < len(road), weights, regularisation)
             if not (against := np.flatnonzero(w[RIDGE:BIAS] < -0.01) + RIDGE).size:
                 break
-            firmness[against] = 1e6
+            regularisation[against] = 1e6
         w[BIAS] -= w[MODEL] * road[:, MODEL].mean()
         w[MODEL] += 1
-        return replace(scaled, trust=w.astype(np.float32))
+        return replace(scaled, evidence_weights=w.astype(np.float32))
 
-    def _remoteness(self, window: Window) -> np.ndarray:
+    def _model_share(self, window: Window) -> np.ndarray:
         """How far the model alone decides. If it knows the user's other roads, its failure at the click is local."""
         col, row = (window.origin - self.seed.centre) / LOCAL_PX
         across, down = (
             np.exp(-((start + np.arange(side, dtype=np.float32) / LOCAL_PX) ** 2))
             for start, side in ((col, window.width), (row, window.height))
         )
-        return self.learnt.familiarity * (1 - np.outer(down, across))
+        return self.adaptation.familiarity * (1 - np.outer(down, across))
 
     def _model(self, window: Window) -> np.ndarray:
-        if self.view.opinion is None:
+        if self.view.logits is None:
             return NO_MODEL_LOGIT + 0 * self.view.image.grey.read(window)
-        return self.view.opinion.read(window, self.learnt.weights)
+        return self.view.logits.read(window, self.adaptation.weights)
 
-    def _looks(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _appearance(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The ridge and edge responses at the seed's width, and the distance from its colour."""
         image, seed = self.view.image, self.seed
         responses = ridge_tiles(image, seed.width_px).read(window)
         outer = window.grown(seed.width_px)
         tones = [
-            cv2.GaussianBlur(plane, (0, 0), max(0.8, seed.width_px / 5)) for plane in filled(image.tone.read(outer))
+            cv2.GaussianBlur(plane, (0, 0), max(0.8, seed.width_px / 5))
+            for plane in fill_with_mean(image.tone.read(outer))
         ]
         difference = np.array(tones)[(..., *window.within(outer))] - seed.tone[:, None, None]
         brightness = difference.mean(axis=0)
@@ -150,18 +156,13 @@ class Likelihood:
     def _evidence(self, window: Window) -> np.ndarray:
         """The model's logit, then ridge, edges and likeness from 0 to about 1 where they are as at the seed."""
         settings = self.view.settings
-        ridge, edge, colour = (look / np.float32(unit) for look, unit in zip(self._looks(window), self.units))
+        ridge, edge, colour = (look / np.float32(unit) for look, unit in zip(self._appearance(window), self.units))
         ridge, edge = (1.6 * look / (0.6 + look) * settings.ridges for look in (ridge, edge))
         return np.array([self._model(window), ridge, edge, settings.likeness / (1 + colour**2)], np.float32)
 
 
-def likelihood_at(view: View, learnt: Lesson) -> Likelihood:
+def likelihood_at(view: View, adaptation: Adaptation) -> Likelihood:
     """The model's likelihood, with the seed at the view's click."""
-    logits = view.opinion.read(seed_window(view.click), learnt.weights) if view.opinion else None
-    if view.request.heading is None:
-        known = view.known.inside(Window.around(view.click, LEAD_PX))
-        return Likelihood(view, find_seed(view.image, view.click, logits, view.width_px, known=known), learnt)
-    way = np.linalg.solve(view.image.grid.matrix, view.request.heading)
-    return Likelihood(
-        view, find_seed(view.image, view.click, logits, view.width_px, np.arctan2(way[1], way[0])), learnt
-    )
+    logits = view.logits.read(seed_window(view.click), adaptation.weights) if view.logits else None
+    known = view.known.inside(Window.around(view.click, CONNECTION_PX)) if view.angle is None else None
+    return Likelihood(view, find_seed(view.image, view.click, logits, view.width_px, view.angle, known), adaptation)

@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from ...imagery import Window
 from ...imagery.tiles import bilinear
-from ...network.lines import normals, resample, smooth
+from ...network.lines import normals, points_across, resample, smooth
 
 OFF_ROAD_COST = 5.0  # times that of a road: a detour longer than this loses to the way across
 MIDDLE_LOGIT, SPREAD_LOGITS = -2.5, 1.5  # the user says that there is a road, so a faint one counts
@@ -57,12 +57,11 @@ class PathTree:
         points = smooth(resample(path, 2.0), 2.0)
         if len(points) < 5:
             return points
-        sideways = normals(points)
-        across = points[:, None] + sideways[:, None] * ACROSS[:, None] - self.window.origin
+        across = points_across(points, ACROSS) - self.window.origin
         weights = expit(bilinear(self.logits, across)) ** 2 + 0.002
         shifts = smooth((weights @ ACROSS / weights.sum(axis=1))[:, None], 3.0)
         inward = np.minimum(np.arange(len(points)), np.arange(len(points))[::-1])
-        return points + sideways * shifts * np.minimum(inward / 5, 1)[:, None]
+        return points + normals(points) * shifts * np.minimum(inward / 5, 1)[:, None]
 
     def _cell(self, colrow: np.ndarray) -> int:
         col, row = ((colrow - self.window.origin) // self._stride).clip(0, np.array(self._size) - 1) + RIM

@@ -13,10 +13,10 @@ from ...network import Road
 from ...network.lines import coordinates, length, normals, resample, smooth
 from ..request import Request
 from .drawing import as_edge, draw_network
-from .follow import SOFTNESS
-from .learning import Lesson
+from .follow import HALF_GAIN_LOGITS
+from .learning import Adaptation
 from .likelihood import likelihood_at
-from .settings import Settings
+from .settings import AutoSettings
 from .view import View
 
 STEP_PX = 3.0
@@ -35,19 +35,19 @@ def recentre(image: Image, line: LineString, request: Request | None = None) -> 
     if not len(on_image := spread[grid.window.contains(spread)]):
         raise SeedError(f"The line is outside {image.name}. Choose the image that it lies on.")
     x, y = grid.to_map(on_image[len(on_image) // 2])
-    view = View.of(image, replace(request or Request([]), clicks=[(x, y)], known=(), heading=None), Settings())
+    view = View(image, replace(request or Request([]), clicks=[(x, y)], known=(), heading=None), AutoSettings())
     path = view.image.grid.to_pixel(coordinates(line))
     if length(path) > MAX_LENGTH_PX:
         limit_km = MAX_LENGTH_PX * view.resolution_m / 1000
         raise InputError(f"The line is over {limit_km:.0f} km long, too long to recentre at once. Split it first.")
     points = resample(path, STEP_PX)
     across = points[:, None] + normals(smooth(points, 4.0))[:, None] * OFFSETS[:, None]
-    likelihood = likelihood_at(view, Lesson())
+    likelihood = likelihood_at(view, Adaptation())
     logits = likelihood.along(across)
-    if logits.max(axis=1).mean() < 0:  # the model does not know this road, so go by its looks too
-        likelihood = likelihood.trusting([likelihood.seed.stretch])
+    if logits.max(axis=1).mean() < 0:  # the model does not know this road, so go by its appearance too
+        likelihood = likelihood.fitted_to([likelihood.seed.stretch])
         logits = likelihood.along(across)
-    moved = across[np.arange(len(points)), _best_offsets(logits / (SOFTNESS + np.abs(logits)))]
+    moved = across[np.arange(len(points)), _best_offsets(logits / (HALF_GAIN_LOGITS + np.abs(logits)))]
     if line.is_closed:
         moved[-1] = moved[0]
     return draw_network(view, [as_edge(moved, likelihood.confidence(moved))])[0]

@@ -10,13 +10,13 @@ import numpy as np
 from ...imagery import Image
 from ...models.runtime import Model
 from ...models.shipped import COARSE_M
-from .opinion import opinion_of
+from .logits import road_logits
 from .seed import find_seed, seed_window
 from .settings import ROAD_PX
 
-GLANCE_MARGIN_PX = 16
+CONTEXT_PX = 16
 SURE_LOGIT = 1.0  # agreement at the usual scale that ends the search
-HABIT = 1.5  # what the usual scale is worth over the others, in logits
+USUAL_SCALE_BONUS = 1.5  # what the usual scale is worth over the others, in logits
 SAR_STREET_M = 1.5  # the resolution at which a street is as wide as the SAR model knows roads
 
 
@@ -47,7 +47,7 @@ def choose_scale(
         scores.append(np.mean([_score(image, source, resolution_m, place) for place in places]))
         if scores[0] > SURE_LOGIT and image.grid.has_scale:
             break
-    return resolutions[int(np.argmax([scores[0] + HABIT, *scores[1:]])) if scores else 0]
+    return resolutions[int(np.argmax([scores[0] + USUAL_SCALE_BONUS, *scores[1:]])) if scores else 0]
 
 
 def _score(image: Image, source: Model | Path | None, resolution_m: float, place: np.ndarray) -> float:
@@ -56,9 +56,9 @@ def _score(image: Image, source: Model | Path | None, resolution_m: float, place
 
     def judge() -> float:
         if source is None:
-            return 2 * (find_seed(work, click, None, ROAD_PX).clarity - 2)
+            return 2 * (find_seed(work, click, None, ROAD_PX).contrast_to_noise - 2)
         window = seed_window(click)
-        outer = window.grown(GLANCE_MARGIN_PX)
-        return find_seed(work, click, opinion_of(source, work).glance(outer)[window.within(outer)]).agreement
+        outer = window.grown(CONTEXT_PX)
+        return find_seed(work, click, road_logits(source, work).read_uncached(outer)[window.within(outer)]).mean_logit
 
     return work.derived(("scale score", source, *click.round()), judge)

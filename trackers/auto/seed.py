@@ -1,4 +1,7 @@
-"""The road under a click: its centre, direction, width and looks."""
+"""The road under a click: its centre, direction, width and colour.
+
+The numbers were tuned with the simulated digitizer on the training scenes.
+"""
 
 from __future__ import annotations
 
@@ -9,22 +12,24 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...imagery import Image, Window
+from ...imagery.filling import fill_with_mean
+from ...imagery.strips import sample_strips
 from ...network.known import KnownRoads
 from ...network.lines import unit
-from .opinion import LOGIT_LIMIT
-from .ridges import WIDTHS_PX, filled
+from .logits import LOGIT_LIMIT
 
+WIDTHS_PX = (3, 5, 8, 12, 18)
 RADIUS_PX = 48
 HALF_LENGTH_PX = 18
 ACROSS_PX = 24
-SLIP_PX = 5  # how far from the centre a click may be
+CLICK_ERROR_PX = 5  # how far from the centre a click may be
 ANGLES = np.arange(36) * np.pi / 36
-SLIP_COST = 0.04  # logits for each square pixel between the click and the centre
+OFFSET_COST = 0.04  # logits for each square pixel between the click and the centre
 BESIDE_PX, BESIDE_LOGITS = (6, 13), 1.5
-CHANCE_CLARITY = 1.7  # bare ground reaches this
-BLIND_LOGIT = -3.5  # and the model says less than this of it
-LEAD_PX, LEAD_WORTH = 100, 3.0
-BAND_WORTH = 1.0  # logits for each unit of a band's contrast over its noise
+CHANCE_CONTRAST = 1.7  # bare ground reaches this
+NO_ROAD_LOGIT = -3.5  # and the model says less than this of it
+CONNECTION_PX, CONNECTION_BONUS = 100, 3.0
+CONTRAST_WEIGHT = 1.0  # logits for each unit of a band's contrast over its noise
 
 
 @dataclass(frozen=True)
@@ -33,22 +38,22 @@ class Seed:
     direction: np.ndarray
     width_px: int
     is_bright: bool
-    clarity: float  # the band's contrast with its weaker side, over the noise along it
-    agreement: float  # the model's mean logit along it
+    contrast_to_noise: float  # the band's contrast with its weaker side, over the noise along it
+    mean_logit: float  # the model's mean logit along it
     tone: np.ndarray  # its mean in each channel
-    beside: np.ndarray | None  # the direction of an unmapped road that the model sees next to the click, not under it
+    neighbour_direction: np.ndarray | None  # of an unmapped road that the model sees next to the click, not under it
 
     @property
     def is_clear(self) -> bool:
-        return self.clarity > CHANCE_CLARITY
+        return self.contrast_to_noise > CHANCE_CONTRAST
 
     @property
     def shows_road(self) -> bool:
-        return self.is_clear or self.agreement > BLIND_LOGIT
+        return self.is_clear or self.mean_logit > NO_ROAD_LOGIT
 
     @property
     def stretch(self) -> np.ndarray:
-        """Points along the piece of road that the click vouches for."""
+        """Points along the piece of road under the click."""
         return self.centre + np.arange(-12, 13, 2)[:, None] * self.direction
 
 
@@ -70,67 +75,64 @@ def find_seed(
     directions = unit(angles)
     normals = directions[:, ::-1] * (-1, 1)
     along, across = np.arange(-HALF_LENGTH_PX, HALF_LENGTH_PX + 1, 2), np.arange(-ACROSS_PX, ACROSS_PX + 1)
-    points = directions[:, None, None] * along[:, None, None] + normals[:, None, None] * across[:, None]
-    maps = (points + click - window.origin - 0.5).astype(np.float32).reshape(-1, len(across), 2)
 
     def strips(plane: np.ndarray) -> np.ndarray:
         """Values as (angle, along, across)."""
-        values = cv2.remap(plane, maps, None, cv2.INTER_LINEAR)  # type: ignore[call-overload]
-        return values.reshape(len(angles), len(along), len(across))
+        return np.ascontiguousarray(sample_strips(plane, click - window.origin, angles, across, along).T)
 
-    tones = filled(image.tone.read(window))
+    tones = fill_with_mean(image.tone.read(window))
     grey = strips(cv2.GaussianBlur(tones.mean(axis=0), (0, 0), 0.8))
     widths = WIDTHS_PX if width_px is None else (min(WIDTHS_PX, key=lambda width: abs(np.log(width / width_px))),)
-    slips = np.arange(-SLIP_PX, SLIP_PX + 1)
-    contrast = np.array([_contrast(grey, width, slips + ACROSS_PX) for width in widths])  # (width, angle, slip)
-    agreement = np.full(contrast.shape[1:], -np.float64(LOGIT_LIMIT))
-    beside = None
+    shifts = np.arange(-CLICK_ERROR_PX, CLICK_ERROR_PX + 1)
+    contrast = np.array([_contrast(grey, width, shifts + ACROSS_PX) for width in widths])  # (width, angle, shift)
+    mean_logit = np.full(contrast.shape[1:], -np.float64(LOGIT_LIMIT))
+    neighbour_direction = None
     if logits is not None:
         weights = np.exp(-((along / HALF_LENGTH_PX) ** 2))
         lines = np.average(strips(np.nan_to_num(logits, nan=-3.0)), axis=1, weights=weights)
-        agreement = lines[:, slips + ACROSS_PX]
+        mean_logit = lines[:, shifts + ACROSS_PX]
         near = np.where(np.abs(across) <= BESIDE_PX[1], lines, -np.inf)
         turn, offset = np.unravel_index(near.argmax(), near.shape)
         neighbour = click + across[offset] * normals[turn]
         is_apart = abs(across[offset]) >= BESIDE_PX[0] and near.max() > max(
             0, lines[:, ACROSS_PX].max() + BESIDE_LOGITS
         )
-        if is_apart and not (known and known.nearest(neighbour)[0] < SLIP_PX):
-            beside = directions[turn]
-    slip_cost = SLIP_COST * slips**2 * (8 / np.maximum(widths, 8))[:, None, None] ** 2
+        if is_apart and not (known and known.nearest(neighbour)[0] < CLICK_ERROR_PX):
+            neighbour_direction = directions[turn]
+    shift_cost = OFFSET_COST * shifts**2 * (8 / np.maximum(widths, 8))[:, None, None] ** 2
     # A click lies on its road, so the centre of a narrow one cannot be far from it.
-    slip_cost = slip_cost + 0.5 * np.maximum(np.abs(slips) - np.array(widths)[:, None, None] / 2 - 1, 0)
-    scores = agreement + BAND_WORTH * np.minimum(np.abs(contrast), 4) + 0.01 * np.abs(contrast) - slip_cost
+    shift_cost = shift_cost + 0.5 * np.maximum(np.abs(shifts) - np.array(widths)[:, None, None] / 2 - 1, 0)
+    scores = mean_logit + CONTRAST_WEIGHT * np.minimum(np.abs(contrast), 4) + 0.01 * np.abs(contrast) - shift_cost
     if known:
-        scores += LEAD_WORTH * _leads_to(known, click, directions)[:, None]
-    width, turn, slip = np.unravel_index(scores.argmax(), scores.shape)
+        scores += CONNECTION_BONUS * _connection_score(known, click, directions)[:, None]
+    width, turn, shift = np.unravel_index(scores.argmax(), scores.shape)
     half = widths[width] // 3
-    core = slice(ACROSS_PX + slips[slip] - half, ACROSS_PX + slips[slip] + half + 1)
+    core = slice(ACROSS_PX + shifts[shift] - half, ACROSS_PX + shifts[shift] + half + 1)
     return Seed(
-        centre=click + slips[slip] * normals[turn],
+        centre=click + shifts[shift] * normals[turn],
         direction=directions[turn],
         width_px=widths[width],
-        is_bright=bool(contrast[width, turn, slip] > 0),
-        clarity=float(abs(contrast[width, turn, slip])),
-        agreement=float(agreement[turn, slip]),
+        is_bright=bool(contrast[width, turn, shift] > 0),
+        contrast_to_noise=float(abs(contrast[width, turn, shift])),
+        mean_logit=float(mean_logit[turn, shift]),
         tone=np.array([np.median(strips(plane)[turn, 4:-4, core]) for plane in tones], np.float32),
-        beside=beside,
+        neighbour_direction=neighbour_direction,
     )
 
 
-def _leads_to(known: KnownRoads, click: np.ndarray, directions: np.ndarray) -> np.ndarray:
+def _connection_score(known: KnownRoads, click: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """How well each direction meets a known road squarely, or carries on from its end. Roads connect."""
-    steps = np.arange(14, LEAD_PX, 4)  # a road nearer than this more likely runs alongside
+    steps = np.arange(14, CONNECTION_PX, 4)  # a road nearer than this more likely runs alongside
     rays = click + np.array([1, -1])[:, None, None, None] * directions[:, None] * steps[:, None]
     gaps, _, along = known.nearest(rays)
     squareness = 1 - (along * directions[:, None]).sum(axis=-1) ** 2
-    meets = (gaps < 2.5) * squareness**2 * (1 - steps / LEAD_PX)
+    meets = (gaps < 2.5) * squareness**2 * (1 - steps / CONNECTION_PX)
     worth = meets.max(axis=(0, 2))
     for end, onward in known.loose_ends():
-        if 0 < (gap := np.hypot(*(click - end))) < LEAD_PX:
+        if 0 < (gap := np.hypot(*(click - end))) < CONNECTION_PX:
             way = (click - end) / gap
             lines_up = np.clip(1.5 * way @ onward, 0, 1) * np.abs(directions @ way) ** 16
-            worth = np.maximum(worth, 1.5 * lines_up * (1 - gap / LEAD_PX))
+            worth = np.maximum(worth, 1.5 * lines_up * (1 - gap / CONNECTION_PX))
     return worth
 
 

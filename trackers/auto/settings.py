@@ -9,7 +9,7 @@ ROAD_PX = 7.0  # the tracker works at a scale where a road is about this wide, a
 
 
 @dataclass(frozen=True)
-class Settings:
+class AutoSettings:
     model: bool = True
     ridges: bool = True  # and edges
     likeness: bool = True

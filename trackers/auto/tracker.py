@@ -12,145 +12,132 @@ from ...imagery import Image, Window
 from ...imagery.tiles import bilinear
 from ...network import Road
 from ...network.graph import CONFIDENCE, XY
+from ..beam import Path
 from ..request import Request, Step
+from ..stops import Stop
 from .candidates import candidate_graph
 from .closing import closed
 from .drawing import as_edge, draw_network
-from .follow import FADED, JOIN_PX, JOINED, LOOP, STEP_PX, Path, follow
+from .follow import JOIN_PX, STEP_PX, follow
 from .growth import grow, nearest_edge, threshold_of
 from .learning import learn
 from .likelihood import RIM_PX, Likelihood, likelihood_at
-from .settings import ROAD_PX, Settings
+from .settings import ROAD_PX, AutoSettings
 from .view import View
 from .wire import link
 
-NO_ROAD = "No road shows here. Click nearer its middle, or click two points to get the road between them."
-GUESSED = "No road shows clearly here, so this line is a guess. Check it, or click the two ends of the road."
-BESIDE = "The click is beside a road, so this line is a guess. To trace that road, click nearer its middle."
-CLOSED = "The road fades short of a mapped one that lines up with it, so the gap is closed. Check that stretch."
-MAPPED = "This road is mapped already. Click one that is not."
-OUT_OF_REACH = "The click is outside the reach. Click inside the view, or choose another reach."
-GROWN = "Mapped the connected roads."
-AT_LIMIT = "Mapped the connected roads as far as the reach. Click further out to go on."
-ROAD_WORTH = 4.0  # in examples: how far the clicked road moves the trust
+CLICKED_ROAD_EXAMPLES = 4.0  # in examples: how far the clicked road moves the evidence weights
 FOLLOW_LOGIT = -1.0  # at which the clicked road neither gains nor loses
 GUESS_PX, JOINING_GUESS_PX = 30, 90  # how far a guess runs each way from the click
 MARGIN_PX = 80
 FRINGE_PX = 20  # a road that comes this near a side of the window may go on beyond it
 
 
-def track(image: Image, request: Request, settings: Settings = Settings()) -> Iterator[Step]:  # noqa: B008
+def track(image: Image, request: Request, settings: AutoSettings = AutoSettings()) -> Iterator[Step]:  # noqa: B008
     if len(request.clicks) == 2:
         yield from link(image, request, settings)
         return
-    if len(request.clicks) == 3:  # a window: A lies ahead, B and C on the two edges
-        ahead, left, right = np.array(request.clicks)
-        x, y = (2 * ahead + left + right) / 4
-        request = replace(request, clicks=[(x, y)])
-    view = View.of(image, request, settings)
+    view = View(image, request, settings)
     yield Step()
     if refusal := _refusal(view):
-        yield Step(reason=refusal, warnings=view.warnings, progress=1)
+        yield Step(stops=[refusal], warnings=view.warnings, progress=1)
         return
     scene = likelihood_at(view, learn(view))
     doubt = _doubt(scene)
-    if doubt == NO_ROAD:
-        yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
+    if doubt is Stop.NO_ROAD:
+        yield Step(stops=[Stop.NO_ROAD], warnings=view.warnings, progress=1)
         return
-    if doubt == BESIDE and scene.seed.beside is not None:
+    if doubt is Stop.BESIDE and scene.seed.neighbour_direction is not None:
         # Any search would slide on to the neighbour, which may be a river or a railway.
-        points = view.click + np.linspace(-GUESS_PX, GUESS_PX, 21)[:, None] * scene.seed.beside
+        points = view.click + np.linspace(-GUESS_PX, GUESS_PX, 21)[:, None] * scene.seed.neighbour_direction
         if len(points := points[view.in_reach(points)]) > 1:
-            yield Step(_one_road(scene, closed(view, points)), BESIDE, view.warnings, 1)
+            yield Step(_one_road(scene, closed(view, points)), [Stop.BESIDE], view.warnings, 1)
             return
-    path, own = yield from _clicked_road(scene, is_guess=bool(doubt))
-    if len(path.points) < 2:
-        yield Step(reason=NO_ROAD, warnings=view.warnings, progress=1)
+    points, stops, own = yield from _clicked_road(scene, is_guess=bool(doubt))
+    if len(points) < 2:
+        yield Step(stops=[Stop.NO_ROAD], warnings=view.warnings, progress=1)
     elif doubt:
-        yield Step(_one_road(scene, path.points), GUESSED, view.warnings, 1)
+        yield Step(_one_road(scene, points), [Stop.GUESSED], view.warnings, 1)
     elif request.branches:
-        yield from _network(scene, path)
+        yield from _network(scene, points, stops)
     else:
-        yield Step(_one_road(own, path.points), path.reason, view.warnings, 1)
+        yield Step(_one_road(own, points), stops, view.warnings, 1)
 
 
-def _refusal(view: View) -> str:
+def _refusal(view: View) -> Stop | None:
     if not view.in_reach(view.click):
-        return OUT_OF_REACH
+        return Stop.OUT_OF_REACH
     is_mapped = view.known.inside(Window.around(view.click, JOIN_PX)).nearest(view.click)[0] < JOIN_PX
-    return MAPPED if is_mapped and view.request.heading is None else ""
+    return Stop.MAPPED if is_mapped and not view.is_one_way else None
 
 
-def _doubt(scene: Likelihood) -> str:
+def _doubt(scene: Likelihood) -> Stop | None:
     """What speaks against the click, if anything."""
     view, seed = scene.view, scene.seed
-    if view.request.heading is not None:  # it goes on from a road
-        return ""
-    if view.known.lines and seed.beside is not None:
-        return BESIDE
+    if view.is_one_way:  # it goes on from a road
+        return None
+    if view.known.lines and seed.neighbour_direction is not None:
+        return Stop.BESIDE
     # A first click with no road near it was probably a try on bare ground.
     if not (view.known.lines or seed.is_clear or (scene.read(Window.around(view.click, MARGIN_PX)) > 0).any()):
-        return NO_ROAD
-    return "" if seed.shows_road else GUESSED
+        return Stop.NO_ROAD
+    return None if seed.shows_road else Stop.GUESSED
 
 
-def _clicked_road(scene: Likelihood, is_guess: bool) -> Generator[Step, None, tuple[Path, Likelihood]]:
-    """The road through the seed, by a likelihood that is weighed for this road alone."""
+def _clicked_road(
+    scene: Likelihood, is_guess: bool
+) -> Generator[Step, None, tuple[np.ndarray, list[Stop], Likelihood]]:
+    """The road through the seed, why it stops, and the likelihood that was fitted to this road alone."""
     view, seed = scene.view, scene.seed
-    own = scene.trusting([seed.stretch])
+    own = scene.fitted_to([seed.stretch])
     threshold = FOLLOW_LOGIT + 3 * (0.5 - view.request.eagerness)
     centre = seed.centre.clip(view.limit.origin + 1, view.limit.origin + view.limit[2:] - 1)
-    start, ways = (centre, (1, -1)) if view.request.heading is None else (view.click, (1,))
-    points, reasons = start[None], []
+    start, ways = (view.click, (1,)) if view.is_one_way else (centre, (1, -1))
+    points, stops = start[None], []
     for way in ways:
-        search = follow(own, start, way * seed.direction, threshold, points[::-1])
-        try:
-            while True:
-                so_far = np.r_[points[:0:-1], next(search)]
-                shown = [as_edge(so_far, 0.5)] if len(so_far) > 1 and not is_guess else []
-                yield Step(_preview(view, shown), progress=0.1)
-        except StopIteration as stop:
-            path = _cut_short(stop.value) if is_guess else stop.value
+        for path in follow(own, start, way * seed.direction, threshold, points[::-1]):
+            so_far = np.r_[points[:0:-1], path.points]
+            yield Step(_preview(view, [as_edge(so_far, 0.5)] if len(so_far) > 1 and not is_guess else []), progress=0.1)
+        path = _cut_short(path) if is_guess else path
         points = np.r_[points[:0:-1], path.points]
-        reasons.append(path.reason)
-        if path.reason == LOOP:
+        stops.append(path.stop)
+        if path.stop is Stop.LOOP:
             break
-    if len(whole := closed(view, points)) > len(points):
-        return Path(whole, CLOSED), own
-    return Path(points, " ".join(dict.fromkeys(reasons))), own
+    whole = closed(view, points)
+    return whole, [Stop.GAP_CLOSED] if len(whole) > len(points) else stops, own
 
 
 def _cut_short(guess: Path) -> Path:
     """The further a guess runs, the likelier it has left the road, unless it soon meets a mapped one."""
-    limit_px = JOINING_GUESS_PX if guess.reason == JOINED else GUESS_PX
+    limit_px = JOINING_GUESS_PX if guess.stop is Stop.JOINED else GUESS_PX
     if len(guess.points) * STEP_PX <= limit_px:
         return guess
-    return Path(guess.points[: round(GUESS_PX / STEP_PX)], FADED)
+    return Path(guess.points[: round(GUESS_PX / STEP_PX)], Stop.FADED)
 
 
 def _one_road(likelihood: Likelihood, points: np.ndarray) -> list[Road]:
     return draw_network(likelihood.view, [as_edge(points, likelihood.confidence(points))])
 
 
-def _network(scene: Likelihood, clicked: Path) -> Iterator[Step]:
+def _network(scene: Likelihood, clicked: np.ndarray, stops: list[Stop]) -> Iterator[Step]:
     """Choose the network in a window, and widen the window wherever the network reaches its side."""
     view = scene.view
     if not view.known.lines:
-        scene = replace(scene, learnt=learn(view, [clicked.points]))
-    roads = _preview(view, [as_edge(clicked.points, 0.5)])
+        scene = replace(scene, adaptation=learn(view, [clicked]))
+    roads = _preview(view, [as_edge(clicked, 0.5)])
     near = view.known.inside(Window.around(view.click, MARGIN_PX)).lines
-    scene = scene.trusting([clicked.points, *near], ROAD_WORTH)
-    window = Window.around(clicked.points, MARGIN_PX).clipped(view.limit)
-    whole, familiarity = view.image.grid.window, scene.learnt.familiarity
+    scene = scene.fitted_to([clicked, *near], CLICKED_ROAD_EXAMPLES)
+    window = Window.around(clicked, MARGIN_PX).clipped(view.limit)
+    whole, familiarity = view.image.grid.window, scene.adaptation.familiarity
     while True:
         progress = 0.2 + 0.7 * window.width * window.height / (view.limit.width * view.limit.height)
         for _ in scene.prepare(window):
             yield Step(roads, progress=progress)
         probability = np.nan_to_num(expit(scene.read(window)))
-        graph, anchors = candidate_graph(view, probability, window, clicked.points)
+        graph, anchors = candidate_graph(view, probability, window, clicked)
         root = nearest_edge(graph, scene.seed.centre, 1.5 * ROAD_PX)
         if root is None:  # it runs too near a known road to show in the graph
-            yield Step(_one_road(scene, clicked.points), clicked.reason, view.warnings, 1)
+            yield Step(_one_road(scene, clicked), stops, view.warnings, 1)
             return
         edges = grow(graph, root, anchors, whole, threshold_of(view.request.eagerness, familiarity))
         wider = _widened(window, edges)
@@ -168,8 +155,8 @@ def _network(scene: Likelihood, clicked: Path) -> Iterator[Step]:
     def reselect(eagerness: float) -> list[Road]:
         return drawn(grow(graph, root, anchors, whole, threshold_of(eagerness, familiarity)))
 
-    reason = GROWN if wider.clipped(whole) == window else AT_LIMIT
-    yield Step(drawn(edges), reason, view.warnings, 1, reselect)
+    stop = Stop.GROWN if wider.clipped(whole) == window else Stop.GROWN_TO_REACH
+    yield Step(drawn(edges), [stop], view.warnings, 1, reselect)
 
 
 def _widened(window: Window, edges: Sequence[np.ndarray]) -> Window:

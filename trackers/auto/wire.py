@@ -15,26 +15,27 @@ from ...imagery.tiles import bilinear
 from ...network import Road
 from ...network.lines import coordinates
 from ..request import XY, Request, Step
+from ..stops import Stop
 from .drawing import as_edge, draw_network
 from .learning import learn
 from .likelihood import likelihood_at
 from .paths import PathTree
-from .settings import Settings
+from .seed import NO_ROAD_LOGIT
+from .settings import AutoSettings
 from .view import MAX_SIDE_PX, View
 
 LEAST_MARGIN_PX = 64
-TRUST_BELOW = -3.5
 
 
 class LiveWire:
     """The road from the request's first click to any other point."""
 
-    def __init__(self, image: Image, request: Request, settings: Settings = Settings()) -> None:  # noqa: B008
-        self.view = view = View.of(image, replace(request, heading=None), settings)
+    def __init__(self, image: Image, request: Request, settings: AutoSettings = AutoSettings()) -> None:  # noqa: B008
+        self.view = view = View(image, replace(request, heading=None), settings)
         self._anchor = request.clicks[0]
         self._likelihood = likelihood_at(view, learn(view))
-        if self._likelihood.seed.is_clear and self._likelihood.seed.agreement < TRUST_BELOW:
-            self._likelihood = self._likelihood.trusting([self._likelihood.seed.stretch])
+        if self._likelihood.seed.is_clear and self._likelihood.seed.mean_logit < NO_ROAD_LOGIT:
+            self._likelihood = self._likelihood.fitted_to([self._likelihood.seed.stretch])
         self._tree: PathTree | None = None
 
     @property
@@ -78,11 +79,11 @@ class LiveWire:
         return replace(road, line=LineString([self._anchor, *coordinates(road.line)[1:-1], xy]))
 
 
-def link(image: Image, request: Request, settings: Settings) -> Iterator[Step]:
+def link(image: Image, request: Request, settings: AutoSettings) -> Iterator[Step]:
     wire = LiveWire(image, request, settings)
     for _ in wire.prepare(request.clicks[1]):
         yield Step(progress=0.5)
     road = wire.road(request.clicks[1])
     if road is None:
         raise SeedError("The two clicks are the same point. Click the two ends of the road.")
-    yield Step([road], "Linked the two clicks.", wire.view.warnings, 1)
+    yield Step([road], [Stop.LINKED], wire.view.warnings, 1)

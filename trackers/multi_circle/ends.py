@@ -3,27 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import Enum
 
 import numpy as np
 
 from ...network.known import KnownRoads
 from ...network.lines import unit
 from ..request import Request
+from ..stops import Stop as End
 from .surface import Surface
 
 MERGING = np.cos(np.radians(35))  # a road that meets another at less than this angle merges with it
-
-
-class End(Enum):
-    """Why tracking stopped. Each value completes "It stopped ..."."""
-
-    LOST = "where the road ends or is hidden"
-    EDGE = "at the edge of the image"
-    NODATA = "where the image has no data"
-    LIMIT = "at the limit of its reach"
-    JOINED = "on a road that is mapped already"
-    LOOP = "on closing a loop"
 
 
 def touching_px(width_px: float) -> float:
@@ -54,7 +43,7 @@ class Limits:
         if not self.surface.image.grid.window.contains(points[first]):
             end = End.EDGE
         else:
-            end = End.NODATA if self.in_reach(points)[first] else End.LIMIT
+            end = End.NODATA if self.in_reach(points)[first] else End.REACH
         return points[max(first - 1, 0)], end
 
     def meetings(self, colrow: np.ndarray, headings: np.ndarray, width_px: float) -> tuple[np.ndarray, np.ndarray]:

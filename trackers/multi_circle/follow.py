@@ -54,7 +54,7 @@ class Circle:
     score: float = 0.0
     before: Circle | None = field(default=None, repr=False)
     section: np.ndarray | None = None
-    end: End = End.LOST
+    end: End = End.FADED
 
     @property
     def curvature(self) -> float:

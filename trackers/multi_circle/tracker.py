@@ -30,16 +30,13 @@ LEAST_SCORE, CONVINCING = 3.0, 25.0  # of a whole road; after a convincing one, 
 PROOF = 6.0  # what a road must score besides, for each unit of log-odds against its start
 PREVIEW_STEPS = 8
 NEARBY = 3 * np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)])
-NO_ROAD = "No road found here. Click the middle of a road, where both its edges are clear."
-MAPPED = "This road is mapped already. Click a road that has no line yet."
 
 
 def track(image: Image, request: Request) -> Iterator[Step]:
     """Trace the road through the first click. Of an A/B/C window, B and C give the width."""
-    request = _as_one_click(image, request)
     limits, found = yield from find_starts(image, request)
     if found and _is_mapped(found[0][1], limits):
-        yield Step(reason=MAPPED, progress=1.0)
+        yield Step(stops=[End.MAPPED], progress=1.0)
         return
     best: list[Circle] = []
     for odds, start in found[:TRIES]:
@@ -48,11 +45,11 @@ def track(image: Image, request: Request) -> Iterator[Step]:
             if _score(circles) > max(_score(best), LEAST_SCORE + PROOF * max(-odds, 0)):
                 best = circles
     if not best:
-        yield Step(reason=NO_ROAD, progress=1.0)
+        yield Step(stops=[End.NO_ROAD], progress=1.0)
         return
     one_end = request.heading is not None or best[-1].end is End.LOOP
-    ends = dict.fromkeys(circle.end.value for circle in (best[-1:] if one_end else (best[0], best[-1])))
-    yield Step([centreline(best, limits)], f"It stopped {', and '.join(ends)}.", progress=1.0)
+    ends = [circle.end for circle in (best[-1:] if one_end else (best[0], best[-1]))]
+    yield Step([centreline(best, limits)], ends, progress=1.0)
 
 
 def find_starts(image: Image, request: Request) -> Generator[Step, None, tuple[Limits, list[tuple[float, Pose]]]]:
@@ -108,13 +105,6 @@ def _score(circles: list[Circle]) -> float:
     if len(circles) < 2 or length(np.array([c.colrow for c in circles])) < 1.5 * template_length(circles[0].width_px):
         return 0.0
     return circles[0].score + circles[-1].score
-
-
-def _as_one_click(image: Image, request: Request) -> Request:
-    if len(request.clicks) < 3 or request.width_m is not None:
-        return request
-    ahead, left, right = np.array(request.clicks)
-    return replace(request, width_m=float(np.hypot(*image.grid.to_metres(ahead) @ (right - left))) or None)
 
 
 def _is_mapped(start: Pose, limits: Limits) -> bool:

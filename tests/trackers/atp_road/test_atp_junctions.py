@@ -68,7 +68,7 @@ def test_a_mapped_road_stops_the_window_and_the_far_side_is_a_branch():
     step = last_step(image, known=known, branches=False)
     assert apart([step.roads[0].line], [(0, 150), (200, 150)]) < 2
     assert step.roads[0].line.distance(known[0]) < 1e-6
-    assert "joined a mapped road" in step.reason
+    assert "Joined a mapped road" in step.reason
     near, far = traced(image, known=known)
     assert apart([near, far], MAIN) < 2
     assert shared_vertices(near, far)[0].distance(known[0]) < 1e-6

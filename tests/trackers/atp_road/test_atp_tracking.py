@@ -6,7 +6,7 @@ from radar_scenes import GRID, MAIN, WINDOW, apart, arc, as_image, backscatter, 
 from shapely.geometry import LineString, Point
 
 from waytrace.imagery import Grid, open_image
-from waytrace.trackers import Request, trace_steps
+from waytrace.trackers import Request, Stop, trace_steps
 from waytrace.trackers.atp_road.sliding import TURNS, shortlist
 from waytrace.trackers.atp_road.texture import Signature
 
@@ -23,7 +23,7 @@ def test_the_road_is_followed_both_ways_to_the_edges_with_few_vertices(straight)
     assert len(road.line.coords) < 10
     assert road.width_m == pytest.approx(8, abs=1)
     assert road.confidence > 0.8
-    assert "edge at both ends" in step.reason
+    assert step.stops == [Stop.EDGE, Stop.EDGE]
 
 
 def test_a_careless_window_is_turned_centred_and_fitted(straight):
@@ -87,7 +87,7 @@ def test_a_dead_end_is_not_overshot():
     road = [(0, 150), (200, 150)]
     step = last_step(radar(road))
     assert apart([step.roads[0].line], road) < 10
-    assert "faded" in step.reason
+    assert Stop.FADED in step.stops
 
 
 @pytest.mark.parametrize("fill", [0, np.nan])
@@ -97,7 +97,7 @@ def test_padding_and_nodata_end_the_road(fill):
     amplitude[cols + rows > 370] = fill
     step = last_step(as_image(amplitude))
     assert apart([road.line for road in step.roads], [(0, 150), (220, 150)]) < 3
-    assert "end of the data" in step.reason
+    assert Stop.NODATA in step.stops
 
 
 def test_the_reach_and_the_bounds_are_kept(straight):

@@ -7,7 +7,7 @@ from shapely.geometry import Polygon
 from waytrace.errors import SeedError
 from waytrace.imagery import Grid
 from waytrace.imagery.ground import as_wkt
-from waytrace.trackers.atp_road.window import seed_window
+from waytrace.trackers.window import seed_window
 
 PIXELS = Grid(1000, 1000)
 

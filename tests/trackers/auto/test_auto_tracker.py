@@ -17,9 +17,9 @@ from waytrace.models.shipped import model_path
 from waytrace.synthetic import generate
 from waytrace.trackers import trace
 from waytrace.trackers.api import trace_steps
-from waytrace.trackers.auto import Settings, track
+from waytrace.trackers.auto import AutoSettings, track
 from waytrace.trackers.auto.learning import learn
-from waytrace.trackers.auto.opinion import TILE_PX, opinion_of
+from waytrace.trackers.auto.logits import TILE_PX, road_logits
 from waytrace.trackers.auto.view import View
 from waytrace.trackers.request import Request
 
@@ -209,7 +209,7 @@ def test_reading_whole_tiles_runs_the_model_on_no_others(monkeypatch):
     predict = model.predict
     monkeypatch.setattr(model, "predict", lambda *args, **options: runs.append(1) or predict(*args, **options))
     image = Image(ArraySource(np.random.default_rng(0).integers(0, 255, (3, 1000, 1000), np.uint8)), "optical")
-    assert np.isfinite(opinion_of(model, image).read(Window(TILE_PX, TILE_PX, TILE_PX, TILE_PX))).all()
+    assert np.isfinite(road_logits(model, image).read(Window(TILE_PX, TILE_PX, TILE_PX, TILE_PX))).all()
     assert len(runs) == 1
 
 
@@ -247,7 +247,7 @@ def test_accepted_roads_teach_it_a_look_that_the_model_does_not_know():
     request, image = Request([at(scene, 110, 270)], scene.roads[:5]), with_pixels(scene, pixels)
     found = {}
     for learning in (False, True):
-        *_, last = track(image, request, replace(Settings(ridges=False, likeness=False), learning=learning))
+        *_, last = track(image, request, replace(AutoSettings(ridges=False, likeness=False), learning=learning))
         found[learning] = share_on(scene.roads[5:], last.roads) if last.roads else 0
     assert found[False] < 0.1 and found[True] > 0.5
 
@@ -264,7 +264,7 @@ def test_a_road_ends_at_a_fill_that_is_not_marked_as_nodata(town, tmp_path, fill
 
 def test_a_model_that_knows_the_users_roads_is_familiar_and_one_that_is_blind_to_them_is_not(town, image):
     def familiarity(known):
-        return learn(View.of(image, Request([at(town, 221, 60)], known), Settings())).familiarity
+        return learn(View(image, Request([at(town, 221, 60)], known), AutoSettings())).familiarity
 
     fields = LineString([at(town, 10, 40), at(town, 200, 90)])
     assert [familiarity(known) for known in ([], [fields], town.roads[:2])] == [0, 0, 1]
@@ -291,3 +291,11 @@ def test_a_gap_to_a_mapped_end_is_closed_if_that_end_faces_the_road(tmp_path, st
     model = with_probability(field, tmp_path, (seen, 0.99))
     roads = trace(field.image(), [at(field, 250, 60)], known=[known], rejected=[gap] * removed, model=model)
     assert merged(roads).distance(Point(end)) == pytest.approx(0 if is_closed else 120, abs=1e-6 if is_closed else 10)
+
+
+@pytest.mark.parametrize(("back", "road"), [((-20, 0), 0), ((0, -20), 2)], ids=["east", "south"])
+def test_a_window_on_a_crossroads_gives_the_direction_and_the_width(town, image, back, road):
+    base, side = np.add((220, 150), back), np.array(back[::-1]) / 4
+    (found,) = trace(image, [at(town, 220, 150), at(town, *base + side), at(town, *base - side)], branches=False)
+    assert agreement([found], [town.roads[road]]) > 0.95
+    assert found.width_m == pytest.approx(10, abs=0.1)

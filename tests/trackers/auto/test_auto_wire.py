@@ -5,12 +5,12 @@ from shapely.geometry import LineString
 
 from waytrace.errors import SeedError
 from waytrace.imagery import Grid, Image
+from waytrace.imagery.ridges import BRIGHT, DARK, EDGES, responses
 from waytrace.imagery.source import ArraySource
+from waytrace.models.logistic import fit_logistic
 from waytrace.synthetic import generate
 from waytrace.trackers import trace
 from waytrace.trackers.auto import LiveWire, recentre
-from waytrace.trackers.auto.logistic import fit
-from waytrace.trackers.auto.ridges import BRIGHT, DARK, EDGES, responses
 from waytrace.trackers.request import Request
 
 
@@ -78,10 +78,10 @@ def test_a_band_is_a_ridge_and_a_border_is_not():
     assert responses(border, 5)[[BRIGHT, DARK], 30].max() < 0.05
 
 
-def test_the_fit_finds_the_truth_unless_its_belief_is_firm():
+def test_the_fit_finds_the_truth_unless_it_is_strongly_regularised():
     random = np.random.default_rng(0)
     inputs = random.normal(size=(4000, 2))
     labels = random.random(4000) < 1 / (1 + np.exp(-1 - inputs @ (2, -1)))
-    w = fit(inputs, np.ones(4000), labels, np.ones(4000), np.array([0.01, 0.01]))
+    w = fit_logistic(inputs, np.ones(4000), labels, np.ones(4000), np.array([0.01, 0.01]))
     assert w == pytest.approx([2, -1], abs=0.15)
-    assert np.abs(fit(inputs, np.ones(4000), labels, np.ones(4000), np.array([1e7, 1e7]))).max() < 0.01
+    assert np.abs(fit_logistic(inputs, np.ones(4000), labels, np.ones(4000), np.array([1e7, 1e7]))).max() < 0.01

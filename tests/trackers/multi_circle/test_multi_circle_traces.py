@@ -9,7 +9,7 @@ from shapely.geometry import LineString, Point
 from waytrace.imagery import Grid, Image, open_image
 from waytrace.imagery.source import ArraySource
 from waytrace.synthetic import generate
-from waytrace.trackers import Request, trace, trace_steps
+from waytrace.trackers import Request, Stop, trace, trace_steps
 
 SIZE = 256
 COLS = np.linspace(0, SIZE, 40)
@@ -57,7 +57,7 @@ def test_one_click_gives_the_whole_road_with_few_vertices(layout, click, dark_ro
     assert len(road.line.coords) <= len(truth.roads[0].simplify(0.4).coords) + 2
     assert len(road.vertex_confidence) == len(road.line.coords)
     assert road.confidence > 0.7
-    assert step.reason == "It stopped at the edge of the image."
+    assert step.reason == "Reached the edge of the image."
 
 
 def test_a_panchromatic_road_and_its_negative_are_both_followed():
@@ -134,7 +134,7 @@ def test_a_ring_is_closed_once():
     step = last_step(truth.image(), (198, 128))
     assert step.roads[0].line.is_ring
     assert step.roads[0].line.hausdorff_distance(truth.roads[0]) < 3
-    assert step.reason == "It stopped on closing a loop."
+    assert step.stops == [Stop.LOOP]
 
 
 def test_a_road_that_curls_back_on_itself_is_not_traced_twice():
@@ -149,7 +149,7 @@ def test_it_ends_exactly_on_a_known_road():
     ends = [Point(step.roads[0].line.coords[end]) for end in (0, -1)]
     assert min(end.distance(truth.roads[0]) for end in ends) < 1e-6
     assert step.roads[0].line.hausdorff_distance(truth.roads[1]) < 3
-    assert "mapped already" in step.reason
+    assert Stop.JOINED in step.stops
 
 
 def test_it_carries_on_over_a_crossroads():
@@ -197,7 +197,7 @@ def test_a_given_width_or_window_sets_the_width():
 def test_clicks_on_no_road_give_nothing_and_say_so(clutter):
     image = scene("none", clutter=clutter).image()
     steps = [last_step(image, (col, row)) for col in (50, 128, 200) for row in (60, 190)]
-    assert [step.reason[:13] for step in steps] == ["No road found"] * 6
+    assert [step.stops for step in steps] == [[Stop.NO_ROAD]] * 6
     assert not any(step.roads for step in steps)
 
 

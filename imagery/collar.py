@@ -5,8 +5,9 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from ...imagery import Image, Window
-from ...imagery.tiles import Tiles
+from .grid import Window
+from .image import Image
+from .tiles import Tiles
 
 SIDE_PX = 33  # no road fills a square this large
 FRINGE_PX = 4

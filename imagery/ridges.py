@@ -1,4 +1,4 @@
-"""Oriented ridge and edge responses: what a road looks like to a filter that has learnt nothing."""
+"""Oriented ridge and edge responses: a road as a plain filter sees it."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from functools import partial
 import cv2
 import numpy as np
 
-from ...imagery import Image, Window
-from ...imagery.tiles import Tiles
+from .filling import fill_with_mean
+from .grid import Window
+from .image import Image
+from .tiles import Tiles
 
-WIDTHS_PX = (3, 5, 8, 12, 18)
 ANGLES = 12
 TAPS = 11
 TILE_PX = 160
@@ -24,7 +25,7 @@ def ridge_tiles(image: Image, width_px: int) -> Tiles:
 
     def compute(tile: Window) -> np.ndarray:
         outer = tile.grown(halo)
-        return responses(filled(image.grey.read(outer)), width_px)[(..., *tile.within(outer))]
+        return responses(fill_with_mean(image.grey.read(outer)), width_px)[(..., *tile.within(outer))]
 
     return image.derived(("ridges", width_px), lambda: Tiles(compute, TILE_PX))
 
@@ -49,14 +50,6 @@ def responses(grey: np.ndarray, width_px: int) -> np.ndarray:
         steps = [cv2.absdiff(aside(sign * (kerb + near)), aside(sign * (kerb - near))) for sign in (1, -1)]
         np.maximum(best[EDGES], np.minimum(*steps), out=best[EDGES])
     return best
-
-
-def filled(tones: np.ndarray) -> np.ndarray:
-    """Nodata as the mean of the rest, which makes no ridge."""
-    missing = np.isnan(tones)
-    if not missing.any():
-        return tones
-    return np.where(missing, np.float32(0.5 if missing.all() else tones[~missing].mean()), tones)
 
 
 def _half_length_px(width_px: int) -> int:

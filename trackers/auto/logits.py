@@ -1,4 +1,4 @@
-"""A model's opinion of an image: road logits and, where it gives them, features. Computed by the tile, on demand."""
+"""A model's road logits for an image and, where it gives them, its features. Computed by the tile, on demand."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import numpy as np
 
 from ...errors import ImageError
 from ...imagery import Image, Window, open_image
+from ...imagery.filling import fill_with_mean
 from ...imagery.tiles import Tiles
 from ...models.inputs import check_inputs
 from ...models.prediction import Prediction
 from ...models.runtime import Model
-from .ridges import filled
 
 CELL_PX = 4  # features come one to a cell
 TILE_PX = 320
@@ -28,7 +28,7 @@ def logit(probability: np.ndarray) -> np.ndarray:
     return np.log(bounded / (1 - bounded))
 
 
-class Opinion:
+class RoadLogits:
     """Logits from any probability. They are NaN for nodata."""
 
     def __init__(self, probability: Tiles) -> None:
@@ -38,12 +38,12 @@ class Opinion:
         """The logits, shifted by the features times `weights` where there are both."""
         return logit(self._probability.read(window)[0])
 
-    def glance(self, window: Window) -> np.ndarray:
-        """The logits of one small window, at the least cost."""
+    def read_uncached(self, window: Window) -> np.ndarray:
+        """The logits of one small window, without computing the whole tiles that it touches."""
         return self.read(window)
 
 
-class FeatureOpinion(Opinion):
+class FeatureLogits(RoadLogits):
     """For a model that takes any size of tile and returns features, as the shipped ones do."""
 
     def __init__(self, model: Model, image: Image) -> None:
@@ -74,10 +74,10 @@ class FeatureOpinion(Opinion):
         (col, row), (inner_col, inner_row) = np.divmod((colrow - tile.origin).astype(int).T, CELL_PX)
         return packed[inner_row * CELL_PX + inner_col, row, col], packed[CELL_PX**2 :, row, col].T
 
-    def glance(self, window: Window) -> np.ndarray:
+    def read_uncached(self, window: Window) -> np.ndarray:
         seen, out = self._around(window), np.full((window.height, window.width), np.nan, np.float32)
         part = window.clipped(seen).clipped(self._whole)
-        out[part.within(window)] = self._look(seen)[0][part.within(seen)]
+        out[part.within(window)] = self._predict(seen)[0][part.within(seen)]
         return out
 
     def _around(self, window: Window) -> Window:
@@ -89,16 +89,16 @@ class FeatureOpinion(Opinion):
         corner = np.where(room < 0, room // 2, np.minimum(cells[:2], room))
         return Window(*(CELL_PX * np.r_[corner, size]).tolist())
 
-    def _look(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def _predict(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         channels = self._prediction.channels(window)
         probability, features = self._prediction.model.predict(channels, features=True)
-        features = np.concatenate([features, _plain_features(filled(channels))])
+        features = np.concatenate([features, _plain_features(fill_with_mean(channels))])
         return np.where(np.isnan(channels[0]), np.float32(np.nan), logit(probability)), features
 
     def _compute(self, cells: Window) -> np.ndarray:
         tile = _pixels(cells)
         seen = self._around(tile.grown(HALO_PX))
-        logits, features = self._look(seen)
+        logits, features = self._predict(seen)
         inside = tile.clipped(self._whole)
         whole_tile = np.full((TILE_PX, TILE_PX), np.nan, np.float32)
         whole_tile[inside.within(tile)] = logits[inside.within(seen)]
@@ -110,19 +110,19 @@ class FeatureOpinion(Opinion):
         return packed
 
 
-def opinion_of(source: Model | Path, image: Image) -> Opinion:
-    """The opinion of a model, or of a probability raster, on the image's grid. It is kept with the image."""
+def road_logits(source: Model | Path, image: Image) -> RoadLogits:
+    """The logits of a model, or of a probability raster, on the image's grid. It is kept with the image."""
 
-    def make() -> Opinion:
+    def make() -> RoadLogits:
         if isinstance(source, Path):
-            return Opinion(_raster_probability(source, image))
+            return RoadLogits(_raster_probability(source, image))
         check_inputs(source.card, image, None)
         if source.has_features and not source.has_fixed_size:
-            return FeatureOpinion(source, image)
-        return Opinion(Tiles(Prediction(source, image).read))
+            return FeatureLogits(source, image)
+        return RoadLogits(Tiles(Prediction(source, image).read))
 
     version = source.stat().st_mtime_ns if isinstance(source, Path) and source.exists() else 0
-    return image.derived(("opinion", source, version), make)
+    return image.derived(("road logits", source, version), make)
 
 
 def _raster_probability(path: Path, image: Image) -> Tiles:
