@@ -21,7 +21,8 @@ class Evaluate(Algorithm):
 
     A stretch is matched where it lies within the tolerance of the other map. Correctness (precision) is the matched
     share of the map, and completeness (recall) that of the reference. APLS compares the lengths of routes, so a
-    single break can lower it much. Lines are joined wherever they cross.
+    single break can lower it much. Lines are joined wherever they cross. The pixel measures compare the road
+    surfaces, as Lin et al. 2021 and Yang et al. 2024 do.
 
     All of a line layer counts, so clip both layers to the same area first. A mask is compared within its extent.
     """
@@ -34,7 +35,9 @@ class Evaluate(Algorithm):
         self.add_number("TOLERANCE", "Tolerance (m)", 6.5, 0.001, 1000, help="About half a road's width.")
         self.add_number("CELL", "Cell size of the grid (m)", None, 0.001, help="Unset: up to about 20 cells across.")
         width = "Unset: twice the tolerance, or a mask's own mean width."
-        self.add_number("ROAD_WIDTH", "Road width for IoU (m)", None, 0.001, 2000, advanced=True, help=width)
+        self.add_number(
+            "ROAD_WIDTH", "Road width for the pixel measures (m)", None, 0.001, 2000, advanced=True, help=width
+        )
         self.add_number("THRESHOLD", "Least value of a road in a mask", 0.5, advanced=True)
         self.add_number("SNAP", "APLS: snapping distance (m)", 4, 0, 1000, advanced=True)
         self.add_number("SPACING", "APLS: spacing of control points (m)", 50, 5, advanced=True)
@@ -46,10 +49,12 @@ class Evaluate(Algorithm):
             self.add_number_output(name, label)
 
     def execute(self, run: Run) -> dict[str, Any]:
-        from ..analysis.evaluate import Settings, evaluate
+        from ..analysis.evaluate import EvaluationSettings, evaluate
         from ..analysis.masks import evaluate_mask
 
-        settings = Settings(*map(run.number, ("TOLERANCE", "ROAD_WIDTH", "SNAP", "SPACING", "NODING", "CELL")))
+        settings = EvaluationSettings(
+            *map(run.number, ("TOLERANCE", "ROAD_WIDTH", "SNAP", "SPACING", "NODING", "CELL"))
+        )
         crs = run.crs("INPUT") or run.crs("REFERENCE")
         if not crs:
             run.feedback.warn("Neither layer has a CRS, so lengths are in map units.")

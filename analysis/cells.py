@@ -1,4 +1,4 @@
-"""A grid of square cells, and the length of road in each."""
+"""A grid of square cells, and the length and area of road in each."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from shapely.geometry import Polygon
+from shapely.geometry.base import BaseGeometry
 
 from ..errors import InputError
+from ..network.lines import coordinates
 from .plane import Plane
 from .polylines import ranks
 
@@ -58,6 +60,34 @@ class Cells:
         column, row = np.floor((start + end) / 2).astype(int).clip(0, (self.columns - 1, self.rows - 1)).T
         return np.bincount(row * self.columns + column, amounts, len(self)).astype(float)
 
+    def at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The cell of each point. Beyond the grid it is `len(self)`."""
+        return self._number(np.floor(x / self.size_m) - self.first[0], np.floor(y / self.size_m) - self.first[1])
+
+    def areas_under(self, surface: BaseGeometry) -> tuple[np.ndarray, np.ndarray]:
+        """Cells, numbered as by `at`, and the square metres of the surface in each.
+
+        By Green's theorem, each piece of the outline adds or takes away the ground south of it. That needs no overlay.
+        """
+        rings = [ring / self.size_m - self.first for ring in _oriented_rings(surface)]
+        if not rings:
+            return np.empty(0, int), np.empty(0)
+        start, end = (np.concatenate([ring[part] for ring in rings]) for part in (np.s_[:-1], np.s_[1:]))
+        westward = start[:, 0] - end[:, 0]
+        for axis in (0, 1):
+            start, end, westward = _cut_at_whole_numbers(start, end, westward, axis)
+        middle = (start + end) / 2
+        # All that lies beyond one side of the grid is one row or column.
+        place = np.floor(middle).clip(-1, (self.columns, self.rows)).astype(int)
+        low, high = place.min(axis=0), place.max(axis=0)
+        whole, part = np.zeros((2, *(high - low + 1)))
+        np.add.at(whole, tuple((place - low).T), westward)
+        np.add.at(part, tuple((place - low).T), westward * (middle[:, 1] - place[:, 1]))
+        areas = (part + whole.sum(axis=1, keepdims=True) - whole.cumsum(axis=1)) * self.size_m**2
+        cell = self._number(*np.mgrid[low[0] : high[0] + 1, low[1] : high[1] + 1])
+        inside = cell < len(self)
+        return np.r_[cell[inside], len(self)], np.r_[areas[inside], surface.area - areas[inside].sum()]
+
     def areas_km2(self) -> np.ndarray:
         """On the ground."""
         if self.plane.crs != self.plane.source:  # an equal-area projection
@@ -72,9 +102,20 @@ class Cells:
         for corner in cells + cells // self.columns:
             yield Polygon(corners[[corner, corner + 1, corner + above + 1, corner + above]])
 
+    def _number(self, column: np.ndarray, row: np.ndarray) -> np.ndarray:
+        inside = (column >= 0) & (column < self.columns) & (row >= 0) & (row < self.rows)
+        return np.where(inside, row * self.columns + column, len(self)).astype(int)
+
     def _corners(self) -> np.ndarray:
         columns, rows = np.meshgrid(np.arange(self.columns + 1), np.arange(self.rows + 1))
         return (np.c_[columns.ravel(), rows.ravel()] + self.first) * float(self.size_m)
+
+
+def _oriented_rings(surface: BaseGeometry) -> Iterator[np.ndarray]:
+    """Outlines anticlockwise, and holes clockwise."""
+    for part in getattr(surface, "geoms", [surface]):
+        for number, ring in enumerate([part.exterior, *part.interiors] if part.area else []):
+            yield coordinates(ring)[:: 1 if ring.is_ccw == (number == 0) else -1]
 
 
 def _cut_at_whole_numbers(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,11 +11,13 @@ import numpy as np
 from shapely.geometry import LineString
 
 from ..errors import InputError
+from ..imagery.scores import pixel_scores
 from ..jobs import SILENT, Feedback
 from .apls import Apls, apls, harmonic_mean
 from .cells import Cells
+from .labels import PIXEL_MEASURES
 from .matching import Match, match
-from .overlap import line_iou
+from .overlap import line_confusion
 from .plane import Plane
 from .polylines import Polylines
 from .routes import noded
@@ -24,9 +26,11 @@ POINT_SPACING_M = 10.0  # of the points whose distance to the reference is measu
 
 
 @dataclass(frozen=True)
-class Settings:
+class EvaluationSettings:
     tolerance_m: float = 6.5  # Sun et al. 2022: half the width of their narrowest road
-    width_m: float | None = None  # for IoU. None: twice the tolerance, or a mask's own mean width
+    width_m: float | None = (
+        None  # of lines, for the pixel measures. None: twice the tolerance, or a mask's own mean width
+    )
     snap_m: float = 4.0  # SpaceNet's
     spacing_m: float = 50.0  # SpaceNet's
     noding_m: float = 4.0
@@ -37,16 +41,19 @@ class Settings:
             raise InputError("The tolerance, road width and control point spacing must be above zero. Give metres.")
 
 
+Settings = EvaluationSettings
+
+
 @dataclass(frozen=True)
 class Evaluation:
-    settings: Settings
+    settings: EvaluationSettings
     plane: Plane
     cells: Cells
     roads: Match
     reference: Match
     distances_m: np.ndarray  # from points along the map to the reference; NaN beyond the tolerance
     apls: Apls
-    iou: float
+    confusion: np.ndarray  # of the road surfaces: see overlap.py
 
     @cached_property
     def figures(self) -> dict[str, float | None]:
@@ -56,12 +63,13 @@ class Evaluation:
         recall = reference.matched_m / reference.total_m
         correct = self.distances_m[np.isfinite(self.distances_m)]
         statistics: dict[str, Any] = {"MIN": np.min, "MAX": np.max, "MEAN": np.mean, "STD": np.std}
+        pixels = pixel_scores(self.confusion.sum(axis=1))
         return {
             "PRECISION": precision,
             "RECALL": recall,
             "F1": harmonic_mean(precision, recall),
             "QUALITY": roads.matched_m / (roads.total_m + (reference.total_m - reference.matched_m)),
-            "IOU": self.iou,
+            **{output: pixels[name] for name, (output, _) in PIXEL_MEASURES.items()},
             "APLS": self.apls.score,
             "LENGTH": roads.total_m,
             "REFERENCE_LENGTH": reference.total_m,
@@ -72,7 +80,7 @@ class Evaluation:
 
     @cached_property
     def by_cell(self) -> dict[str, np.ndarray]:
-        """Columns for the cells that hold any road. Precision or recall is NaN where it would divide by zero."""
+        """Columns for the cells that hold any road. A measure is NaN where it would divide by zero."""
         sums = []
         for side in (self.roads, self.reference):
             start, end = side.lines.at(side.starts), side.lines.at(side.stops)
@@ -86,7 +94,9 @@ class Evaluation:
             f1 = np.where(np.isnan(precision * recall), np.fmax(precision, recall), both)
             quality = correct / (length + reference - found)
         columns = {"precision": precision, "recall": recall, "f1": f1, "quality": np.where(length > 0, quality, recall)}
-        return {"cell": cell, **columns, "length_m": length, "ref_m": reference}
+        pixels = pixel_scores(self.confusion[:, cell], np.nan)
+        pixel_columns = {field: pixels[name] for name, (_, field) in PIXEL_MEASURES.items()}
+        return {"cell": cell, **columns, "length_m": length, "ref_m": reference, **pixel_columns}
 
     def stretches(self) -> Iterator[tuple[LineString, str, float]]:
         """Each "matched", "false" and "missed" stretch in the layer's CRS, with its status and ground length."""
@@ -102,11 +112,11 @@ def evaluate(
     roads: Iterable[LineString],
     reference: Iterable[LineString],
     crs: str,
-    settings: Settings,
+    settings: EvaluationSettings,
     feedback: Feedback = SILENT,
-    iou: float | None = None,
+    confusion_in: Callable[[Cells, Feedback], np.ndarray] | None = None,
 ) -> Evaluation:
-    """Both maps are in `crs`. `iou` is a mask's, where the roads are its centrelines."""
+    """Both maps are in `crs`. Where the roads are a mask's centrelines, `confusion_in` counts the mask's pixels."""
     found, truth = Polylines.of(roads), Polylines.of(reference)
     if not len(truth):
         raise InputError("The reference has no lines. Choose another layer, or clear its filter or selection.")
@@ -126,12 +136,15 @@ def evaluate(
         )
     points = found.at(found.spaced(np.rint(found.line_lengths / POINT_SPACING_M).clip(1).astype(int), 0.5))
     distances_m, _ = truth.nearest(points, tolerance_m, feedback.part(0.2, 0.3))
-    if iou is None:
+    if confusion_in:
+        confusion = confusion_in(cells, feedback.part(0.3, 0.6))
+    else:
         width_m = settings.width_m or 2 * tolerance_m
-        iou, settings = line_iou(found, truth, width_m, feedback.part(0.3, 0.6)), replace(settings, width_m=width_m)
+        settings = replace(settings, width_m=width_m)
+        confusion = line_confusion(found, truth, width_m, cells, feedback.part(0.3, 0.6))
     networks = (
         noded(found, settings.noding_m, feedback.part(0.6, 0.7)),
         noded(truth, settings.noding_m, feedback.part(0.7, 0.8)),
     )
     routes = apls(*networks, settings.snap_m, settings.spacing_m, feedback.part(0.8, 1))
-    return Evaluation(settings, plane, cells, of_roads, of_reference, distances_m, routes, iou)
+    return Evaluation(settings, plane, cells, of_roads, of_reference, distances_m, routes, confusion)

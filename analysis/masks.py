@@ -1,9 +1,10 @@
-"""The accuracy of a road mask: its centrelines are measured as lines, and its pixels give the IoU."""
+"""The accuracy of a road mask: its centrelines are measured as lines, and its pixels give the pixel measures."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from shapely.geometry import LineString, Polygon
@@ -16,8 +17,8 @@ from ..jobs import SILENT, Feedback
 from ..network import centrelines
 from ..network.lines import coordinates
 from .cells import Cells
-from .evaluate import Evaluation, Settings, evaluate
-from .overlap import mask_iou, road_tiles
+from .evaluate import Evaluation, EvaluationSettings, evaluate
+from .overlap import mask_confusion, road_tiles
 from .plane import Plane
 from .polylines import Polylines
 
@@ -39,7 +40,11 @@ class Thresholded(Source):
 
 
 def evaluate_mask(
-    image: Image, threshold: float, reference: Iterable[LineString], settings: Settings, feedback: Feedback = SILENT
+    image: Image,
+    threshold: float,
+    reference: Iterable[LineString],
+    settings: EvaluationSettings,
+    feedback: Feedback = SILENT,
 ) -> Evaluation:
     """The reference is in the mask's CRS. Only its part inside the mask's extent counts."""
     if image.band_count != 1:
@@ -56,8 +61,9 @@ def evaluate_mask(
     lines = [road.line for road in centrelines.centrelines(mask, UNREPAIRED, feedback.part(0, 0.5))]
     width_m = settings.width_m or _mean_width_m(mask, lines, feedback) or 2 * settings.tolerance_m
     in_pixels = Polylines(mask.grid.to_pixel(inside.xy), inside.line).divided()
-    iou = mask_iou(mask, in_pixels, width_m / mask.grid.resolution_m(), feedback.part(0.5, 0.7))
-    return evaluate(lines, inside, mask.grid.crs, replace(settings, width_m=width_m), feedback.part(0.7, 1), iou)
+    confusion_in = partial(mask_confusion, mask, in_pixels, width_m / mask.grid.resolution_m())
+    settings = replace(settings, width_m=width_m)
+    return evaluate(lines, inside, mask.grid.crs, settings, feedback.part(0.5, 1), confusion_in)
 
 
 def _mean_width_m(mask: Image, lines: list[LineString], feedback: Feedback) -> float:

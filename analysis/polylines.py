@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from shapely.geometry import LineString
 
 from ..jobs import SILENT, Feedback
-from ..network.lines import coordinates
+from ..network.lines import coordinates, project
 
 SEGMENT_M = 25.0  # segments are indexed by their middles, which finds neighbours quickly only if all are short
 PAIRS_AT_ONCE = 100_000
@@ -24,14 +24,6 @@ def ranks(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return first[..., 0] * second[..., 0] + first[..., 1] * second[..., 1]
-
-
-def project(points: np.ndarray, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distance from each point to its segment, and the share of the segment at which it is nearest."""
-    step, offset = end - start, points - start
-    share = np.clip(dot(offset, step) / dot(step, step), 0, 1)
-    miss = offset - share[..., None] * step
-    return np.sqrt(dot(miss, miss)), share
 
 
 class Polylines:

@@ -31,9 +31,9 @@ def evaluation_report(result: Evaluation, name: str, reference_name: str) -> str
         f"Accuracy of {name}",
         [
             paragraph(
-                f"Against {reference_name}, with a tolerance of {settings.tolerance_m:g} m. For IoU, lines are "
-                f"{settings.width_m:.3g} m wide. Points lie every {POINT_SPACING_M:g} m along the map; the distances "
-                "are those of the points within the tolerance."
+                f"Against {reference_name}, with a tolerance of {settings.tolerance_m:g} m. For the pixel measures, "
+                f"lines are {settings.width_m:.3g} m wide. Points lie every {POINT_SPACING_M:g} m along the map; the "
+                "distances are those of the points within the tolerance."
             ),
             table(["Measure", "Value"], [(FIGURES[key], value) for key, value in result.figures.items()]),
             plot("The length of each kind of stretch.", lambda axes: _draw_lengths(axes, result), ylabel="km"),

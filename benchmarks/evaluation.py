@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from shapely.geometry import LineString
 
-from ..analysis.evaluate import Settings, evaluate
+from ..analysis.evaluate import EvaluationSettings, evaluate
 from ..synthetic.scene import EPSG, ORIGIN
 from .harness import Figure, measure
 
@@ -34,7 +34,7 @@ def seconds_to_evaluate(length_km: float) -> tuple[float, float]:
     """And the true length of the reference, in km."""
     roads, reference = streets(length_km)
     start = time.process_time()
-    result = evaluate(roads, reference, f"EPSG:{EPSG}", Settings())
+    result = evaluate(roads, reference, f"EPSG:{EPSG}", EvaluationSettings())
     _ = result.figures, result.by_cell, list(result.stretches())
     return time.process_time() - start, result.reference.total_m / 1000
 

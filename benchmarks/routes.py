@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from shapely.geometry import shape
 
-from ..analysis.evaluate import Evaluation, Settings, evaluate
+from ..analysis.evaluate import Evaluation, EvaluationSettings, evaluate
 from ..imagery import open_image
 from ..models.extract import extract
 from ..models.segment import Segmentation
@@ -19,7 +19,9 @@ from .harness import Figure, shared_data
 def evaluate_scene(truth: Path) -> Evaluation:
     image = open_image(truth.with_suffix(".tif"))
     reference = [shape(feature["geometry"]) for feature in json.loads(truth.read_text())["features"]]
-    return evaluate([road.line for road in extract(Segmentation(image))], reference, image.grid.crs, Settings())
+    return evaluate(
+        [road.line for road in extract(Segmentation(image))], reference, image.grid.crs, EvaluationSettings()
+    )
 
 
 def run() -> Iterator[Figure]:

@@ -43,6 +43,8 @@ def test_layers_in_two_crss_give_figures_stretches_a_grid_and_a_report(run_algor
     cells = QgsVectorLayer(results["GRID"])
     assert cells.extent().buffered(1e-6).contains(found.extent())
     assert sum(cell["ref_m"] for cell in cells.getFeatures()) == approx(100, abs=0.1)
+    assert all(0 <= cell["px_f1"] <= 1 and 0 < cell["mean_iou"] < 1 for cell in cells.getFeatures())
+    assert results["PIXEL_F1"] == approx(2 * results["IOU"] / (1 + results["IOU"]))
     report = Path(results["REPORT"]).read_text("utf-8")
     assert "&lt;b&gt;R&amp;D" in report and "<b>" not in report and report.count("<img") == 3 and "0.625" in report
 

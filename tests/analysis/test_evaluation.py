@@ -10,18 +10,18 @@ from shapely.geometry import LineString, MultiLineString
 from waytrace.analysis import apls as apls_module
 from waytrace.analysis.apls import control_points
 from waytrace.analysis.density import density
-from waytrace.analysis.evaluate import Settings, evaluate
+from waytrace.analysis.evaluate import EvaluationSettings, evaluate
 from waytrace.analysis.masks import evaluate_mask
 from waytrace.analysis.polylines import Polylines
 from waytrace.analysis.routes import noded
 from waytrace.errors import InputError
-from waytrace.imagery import Image
-from waytrace.imagery.ground import transformer
+from waytrace.imagery import Grid, Image
+from waytrace.imagery.ground import as_wkt, transformer
 from waytrace.imagery.source import ArraySource
 from waytrace.jobs import Feedback
 from waytrace.synthetic import generate
 
-SCORES = ("PRECISION", "RECALL", "F1", "QUALITY", "IOU", "APLS")
+SCORES = ("PRECISION", "RECALL", "F1", "QUALITY", "PIXEL_F1", "IOU", "APLS")
 ROAD = [(0, 0), (100, 0)]
 vertices = st.tuples(st.integers(0, 120), st.integers(0, 120))
 maps = st.lists(st.lists(vertices, min_size=2, max_size=4, unique=True), min_size=1, max_size=4)
@@ -29,7 +29,7 @@ maps = st.lists(st.lists(vertices, min_size=2, max_size=4, unique=True), min_siz
 
 def measure(roads, reference, crs="", **settings):
     lines = ([LineString(line) for line in side] for side in (roads, reference))
-    return evaluate(*lines, crs, Settings(**settings), Feedback(warn=lambda message: None))
+    return evaluate(*lines, crs, EvaluationSettings(**settings), Feedback(warn=lambda message: None))
 
 
 def town(x=0, blocks=4, side=100):
@@ -53,6 +53,32 @@ def test_iou_of_two_parallel_roads():
     lens = 50 * np.arccos(0.4) - 2 * np.sqrt(84)
     figures = measure([[(0, 4), (2500, 4)]], [[(0, 0), (2500, 0)]], width_m=10).figures
     assert figures["IOU"] == approx((15000 + lens) / (50000 + 50 * np.pi - 15000 - lens), abs=1e-4)
+
+
+@given(maps, maps, st.floats(1, 90))
+def test_pixel_measures_of_lines_agree_with_an_overlay_in_each_cell_and_in_all(roads, reference, width):
+    result = measure(roads, reference, width_m=width, cell_m=35)
+    found, true = (MultiLineString(side).buffer(width / 2, 32) for side in (roads, reference))
+    ground = found.union(true).convex_hull
+    kinds = found & true, found - true, true - found, ground - found - true
+    squares = result.cells.polygons(np.arange(len(result.cells)))
+    expected = [[(kind & square).area for kind in kinds] for square in squares]
+    assert result.confusion.T[:-1] == approx(np.array(expected), abs=0.4 * width)  # a buffer's arcs are polygons
+    assert result.figures["OVERALL_ACCURACY"] == approx((kinds[0].area + kinds[3].area) / ground.area, abs=0.01)
+
+
+@pytest.mark.parametrize("crs", ["", "EPSG:3857"])
+def test_pixel_measures_of_a_mask_in_each_cell_and_in_all(crs):
+    # The reference covers rows 45 to 54. The mask has six of them and two more, and only in the western cell.
+    pixels, grid = np.zeros((100, 200), np.uint8), Grid(200, 100, (0, 1, 0, 100, 0, -1), crs and as_wkt(crs), None)
+    pixels[49:57, :100] = 1
+    settings = EvaluationSettings(width_m=10, cell_m=100)
+    result = evaluate_mask(Image(ArraySource(pixels, grid)), 0.5, [LineString([(0, 50), (200, 50)])], settings)
+    names = ("PIXEL_PRECISION", "PIXEL_RECALL", "PIXEL_F1", "OVERALL_ACCURACY", "IOU", "MEAN_IOU")
+    expected = [0.75, 0.3, 3 / 7, 0.92, 3 / 11, (3 / 11 + 178 / 194) / 2]
+    assert [result.figures[name] for name in names] == approx(expected)
+    by_cell = np.array([result.by_cell[field] for field in ("px_prec", "px_recall", "accuracy", "iou")])
+    assert by_cell.T == approx(np.array([[0.75, 0.6, 0.94, 0.5], [np.nan, 0, 0.9, 0]]), abs=0.002, nan_ok=True)
 
 
 def test_distance_statistics_are_of_the_correct_points():
@@ -136,7 +162,7 @@ def test_noding_closes_a_ring_and_does_not_shrink_a_road_drawn_in_tiny_pieces():
 @given(maps)
 def test_a_map_against_itself_scores_one(roads):
     result = measure(roads, [line[::-1] for line in roads[::-1]])
-    assert [result.figures[name] for name in SCORES[:-1]] == approx([1] * 5, abs=1e-3)
+    assert [result.figures[name] for name in SCORES[:-1]] == approx([1] * 6, abs=1e-3)
     assert measure(roads, roads).figures["APLS"] == approx(1)
 
 
@@ -196,7 +222,7 @@ def test_density_over_a_country_adds_up_to_the_length_on_the_ellipsoid():
 @pytest.mark.parametrize("roads", [[], [[(5000, 5000), (6000, 5000)]], [[(7, 7), (7, 7)]]])
 def test_an_empty_or_distant_map_scores_zero(roads):
     result = measure(roads, [ROAD])
-    assert [result.figures[name] for name in SCORES] == [0] * 6 and result.figures["DISTANCE_MEAN"] is None
+    assert [result.figures[name] for name in SCORES] == [0] * 7 and result.figures["DISTANCE_MEAN"] is None
     assert "missed" in [status for _, status, _ in result.stretches()] and not result.by_cell["f1"].any()
 
 
@@ -224,7 +250,7 @@ def scene():
 def test_a_mask_matches_its_own_lines_and_the_reference_beyond_it_is_ignored(scene):
     beyond = LineString(scene.grid.to_map([(300, 0), (900, 0)]))
     figures = evaluate_mask(
-        Image(ArraySource(scene.mask * 255, scene.grid)), 0.5, [*scene.roads, beyond], Settings()
+        Image(ArraySource(scene.mask * 255, scene.grid)), 0.5, [*scene.roads, beyond], EvaluationSettings()
     ).figures
     assert figures["F1"] > 0.99 and figures["APLS"] > 0.95 and figures["IOU"] > 0.93
 
@@ -233,6 +259,6 @@ def test_a_masks_iou_counts_pixels_and_its_gap_is_not_bridged(scene):
     cut = scene.mask.astype(np.float32)
     cut[150:165] = np.nan
     figures = evaluate_mask(
-        Image(ArraySource(cut, scene.grid)), 0.5, scene.roads, Settings(width_m=8 * scene.grid.resolution_m())
+        Image(ArraySource(cut, scene.grid)), 0.5, scene.roads, EvaluationSettings(width_m=8 * scene.grid.resolution_m())
     ).figures
     assert figures["IOU"] == approx(np.nansum(cut) / scene.mask.sum(), abs=1e-3) and figures["APLS"] < 0.85
