@@ -77,8 +77,10 @@ def test_pixel_measures_of_a_mask_in_each_cell_and_in_all(crs):
     names = ("PIXEL_PRECISION", "PIXEL_RECALL", "PIXEL_F1", "OVERALL_ACCURACY", "IOU", "MEAN_IOU")
     expected = [0.75, 0.3, 3 / 7, 0.92, 3 / 11, (3 / 11 + 178 / 194) / 2]
     assert [result.figures[name] for name in names] == approx(expected)
-    by_cell = np.array([result.by_cell[field] for field in ("px_prec", "px_recall", "accuracy", "iou")])
-    assert by_cell.T == approx(np.array([[0.75, 0.6, 0.94, 0.5], [np.nan, 0, 0.9, 0]]), abs=0.002, nan_ok=True)
+    by_cell = [result.by_cell[field] for field in ("px_prec", "px_recall", "accuracy", "iou")]
+    assert np.transpose(by_cell) == approx(
+        np.array([[0.75, 0.6, 0.94, 0.5], [np.nan, 0, 0.9, 0]]), abs=0.002, nan_ok=True
+    )
 
 
 def test_distance_statistics_are_of_the_correct_points():
