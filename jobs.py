@@ -45,6 +45,11 @@ class Feedback:
 SILENT = Feedback()
 
 
+def usable_cores() -> int:
+    affinity: Callable[[int], set[int]] | None = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
 @contextmanager
 def whole_file(path: str | Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path`, with any sidecar files, only if the block succeeds.

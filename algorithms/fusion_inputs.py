@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..fusion.settings import Settings, options
+from ..fusion.settings import FusionSettings, options
 from ..layers.raster_styles import style_probability
 from .base import Algorithm
 from .run import Run
@@ -34,11 +34,11 @@ def add_settings(algorithm: Algorithm, *stages: str) -> None:
             algorithm.add_choice(name, label, [word.capitalize() for word in option.metadata["choices"]], advanced=True)
         else:
             add: Any = algorithm.add_integer if option.type == "int" else algorithm.add_number
-            hint = "Empty: drawn from the scene and the road width." if default is None else ""
+            hint = "Empty: estimated from the scene and the road width." if default is None else ""
             add(name, label, default, *option.metadata["limits"], advanced=True, help=hint)
 
 
-def read_settings(run: Run, *stages: str) -> Settings:
+def read_settings(run: Run, *stages: str) -> FusionSettings:
     values: dict[str, Any] = {}
     for option in options(*stages):
         name = option.name.upper()
@@ -46,7 +46,7 @@ def read_settings(run: Run, *stages: str) -> Settings:
             values[option.name] = option.metadata["choices"][run.choice(name)]
         else:
             values[option.name] = run.integer(name) if option.type == "int" else run.number(name)
-    return Settings(run.number(ROAD_WIDTH), **values)
+    return FusionSettings(run.number(ROAD_WIDTH), **values)
 
 
 def add_sar_band(algorithm: Algorithm, raster: str) -> None:

@@ -28,10 +28,12 @@ class OpticalRoads(Algorithm):
 
     def execute(self, run: Run) -> None:
         from ..fusion.chain import prepare, report_optical
-        from ..fusion.steps import Map
+        from ..fusion.steps import GriddedLayer
 
         image = run.image(shared.INPUT, "optical", run.bands(shared.BANDS))
         chain, _ = prepare(None, image, None, shared.read_settings(run, "optical"), run.feedback.part(0, 0.15))
         report_optical(chain, run.feedback)
         water = run.outputs.raster(shared.WATER) if run.outputs.wanted(shared.WATER) else None
-        Map(chain.optical_map, chain.inputs.grid).write([shared.map_output(run), water], run.feedback.part(0.15, 1))
+        GriddedLayer(chain.optical_map, chain.inputs.grid).write(
+            [shared.map_output(run), water], run.feedback.part(0.15, 1)
+        )

@@ -29,11 +29,11 @@ class SarRoads(Algorithm):
 
     def execute(self, run: Run) -> None:
         from ..fusion.chain import prepare
-        from ..fusion.steps import Map, sar_features
+        from ..fusion.steps import GriddedLayer, sar_features
 
         image, settings = run.image(shared.INPUT, "sar", run.bands(shared.SAR_BAND)), shared.read_settings(run, "sar")
         chain, _ = prepare(image, None, None, settings, run.feedback.part(0, 0.15))
         end = 0.6 if run.outputs.wanted(self.FEATURES) else 1
-        Map(chain.sar_map, chain.inputs.grid).write([shared.map_output(run)], run.feedback.part(0.15, end))
+        GriddedLayer(chain.sar_map, chain.inputs.grid).write([shared.map_output(run)], run.feedback.part(0.15, end))
         if end < 1:
             sar_features(image, settings).write([run.outputs.raster(self.FEATURES)], run.feedback.part(end, 1), bands=3)

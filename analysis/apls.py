@@ -19,7 +19,7 @@ ROUTES_AT_ONCE = 500_000
 
 @dataclass(frozen=True)
 class OneWay:
-    """How one map's routes fare on the other. The score and the three losses add up to 1."""
+    """One map's routes, measured on the other. The score and the three losses add up to 1."""
 
     score: float = 0.0
     lost_to_missing: float = 1.0  # an end has no road within the snapping distance
@@ -64,27 +64,27 @@ def one_way(source: Polylines, target: Polylines, snap_m: float, spacing_m: floa
     if not (len(source) and len(target)):
         return OneWay()
     controls = control_points(source, spacing_m)
-    _, twins = target.nearest(source.at(controls), snap_m, feedback.part(0, 0.1))
-    snapped = np.isfinite(twins)
-    here, nodes = route_graph(source, controls)
-    there, twin_nodes = route_graph(target, twins[snapped])
-    piece = connected_components(here, directed=False)[1][nodes].astype(np.int64)
+    _, snapped_places = target.nearest(source.at(controls), snap_m, feedback.part(0, 0.1))
+    snapped = np.isfinite(snapped_places)
+    source_graph, nodes = route_graph(source, controls)
+    target_graph, target_nodes = route_graph(target, snapped_places[snapped])
+    piece = connected_components(source_graph, directed=False)[1][nodes].astype(np.int64)
     # Two points have a route on both maps exactly if they share a group, so those pairs are counted, not searched.
-    group = piece[snapped] * there.shape[0] + connected_components(there, directed=False)[1][twin_nodes]
+    group = piece[snapped] * target_graph.shape[0] + connected_components(target_graph, directed=False)[1][target_nodes]
     pairs, partners = _partners(piece).sum(), _partners(group)
     if not pairs:
         return OneWay()
     found, routed = _partners(piece[snapped]).sum() / pairs, partners.sum() / pairs
     origins, weights = _origins(partners, max(ROUTES // len(controls), MIN_ORIGINS))
     nodes, similarity = nodes[snapped], 0.0
-    size = max(1, ROUTES_AT_ONCE // max(here.shape[0], there.shape[0]))
+    size = max(1, ROUTES_AT_ONCE // max(source_graph.shape[0], target_graph.shape[0]))
     for done in range(0, len(origins), size):
         batch = origins[done : done + size]
         wanted = group[batch, None] == group
         wanted[np.arange(len(batch)), batch] = False
-        length = np.where(wanted, dijkstra(here, indices=nodes[batch])[:, nodes], 1)
-        twin_length = np.where(wanted, dijkstra(there, indices=twin_nodes[batch])[:, twin_nodes], 1)
-        error = np.minimum(np.abs(length - twin_length) / np.maximum(length, TOUCHING_M), 1)
+        length = np.where(wanted, dijkstra(source_graph, indices=nodes[batch])[:, nodes], 1)
+        target_length = np.where(wanted, dijkstra(target_graph, indices=target_nodes[batch])[:, target_nodes], 1)
+        error = np.minimum(np.abs(length - target_length) / np.maximum(length, TOUCHING_M), 1)
         similarity += weights[done : done + size] @ (1 - error.sum(axis=1) / partners[batch])
         feedback.progress(0.1 + 0.9 * (done + len(batch)) / len(origins))
     score = float(routed * similarity / max(weights.sum(), 1))

@@ -28,9 +28,8 @@ POINT_SPACING_M = 10.0  # of the points whose distance to the reference is measu
 @dataclass(frozen=True)
 class EvaluationSettings:
     tolerance_m: float = 6.5  # Sun et al. 2022: half the width of their narrowest road
-    width_m: float | None = (
-        None  # of lines, for the pixel measures. None: twice the tolerance, or a mask's own mean width
-    )
+    # Of lines, for the pixel measures. None: twice the tolerance, or a mask's own mean width.
+    width_m: float | None = None
     snap_m: float = 4.0  # SpaceNet's
     spacing_m: float = 50.0  # SpaceNet's
     noding_m: float = 4.0
@@ -39,9 +38,6 @@ class EvaluationSettings:
     def __post_init__(self) -> None:
         if not all(size is None or 0 < size < np.inf for size in (self.tolerance_m, self.width_m, self.spacing_m)):
             raise InputError("The tolerance, road width and control point spacing must be above zero. Give metres.")
-
-
-Settings = EvaluationSettings
 
 
 @dataclass(frozen=True)
@@ -89,7 +85,7 @@ class Evaluation:
         length, correct, reference, found = (np.where(total[cell] > 1e-4, total[cell], 0) for total in sums)
         with np.errstate(invalid="ignore"):
             precision, recall = correct / length, found / reference
-            # Where only one map has road, its own ratio says all there is: the match may lie across the cell's edge.
+            # Where only one map has road, use its own ratio: its match may lie across the cell's edge.
             both = np.nan_to_num(2 * precision * recall / (precision + recall))
             f1 = np.where(np.isnan(precision * recall), np.fmax(precision, recall), both)
             quality = correct / (length + reference - found)

@@ -9,7 +9,7 @@ import numpy as np
 from ..jobs import SILENT, Feedback
 from .polylines import Polylines, dot
 
-SEAM_M = 1e-5  # smaller gaps and stretches are rounding
+ROUNDING_M = 1e-5  # smaller gaps and stretches are rounding
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Match:
         starts, stops = self.starts[chosen], self.stops[chosen]
         opens = starts != np.r_[np.nan, stops[:-1]]
         lengths = np.bincount(np.cumsum(opens) - 1, self.length_m[chosen])
-        real = lengths > SEAM_M
+        real = lengths > ROUNDING_M
         return self.lines.between(starts[opens][real], stops[np.roll(opens, -1)][real]), lengths[real]
 
 
@@ -97,5 +97,5 @@ def _in_disc(offset: np.ndarray, step: np.ndarray, radius: float) -> tuple[np.nd
 def _union(spans: np.ndarray) -> np.ndarray:
     starts, stops = spans[np.argsort(spans[:, 0])].T
     stops = np.maximum.accumulate(stops)
-    opens = starts > np.r_[-np.inf, stops[:-1]] + SEAM_M
+    opens = starts > np.r_[-np.inf, stops[:-1]] + ROUNDING_M
     return np.c_[starts[opens], stops[np.roll(opens, -1)]]

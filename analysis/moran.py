@@ -65,15 +65,15 @@ def moran(values: np.ndarray, neighbours: sparse.csr_matrix, permutations: int, 
 
     # The moments under randomisation are Cliff and Ord's.
     expected, kurtosis = -1 / (n - 1), n * (z**4).sum() / (z @ z) ** 2
-    even = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
-    peaked = kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
-    variance = (even - peaked) / ((n - 1) * (n - 2) * (n - 3) * s0**2) - expected**2
+    base_term = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
+    kurtosis_term = kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
+    variance = (base_term - kurtosis_term) / ((n - 1) * (n - 2) * (n - 3) * s0**2) - expected**2
     if variance < 1e-12:
         raise InputError("Moran's I is the same however these few cells are arranged. Use more, smaller cells.")
     index, random, permuted = index_of(z), np.random.default_rng(0), np.empty(permutations)
-    for turn in range(permutations):
-        permuted[turn] = index_of(random.permutation(z))
-        feedback.progress((turn + 1) / permutations)
+    for number in range(permutations):
+        permuted[number] = index_of(random.permutation(z))
+        feedback.progress((number + 1) / permutations)
     extreme = min((permuted >= index - 1e-12).sum(), (permuted <= index + 1e-12).sum())
     z_score = float((index - expected) / np.sqrt(variance))
     p_values = float(2 * ndtr(-abs(z_score))), float((extreme + 1) / (permutations + 1))

@@ -14,7 +14,7 @@ from shapely.geometry import LineString, MultiLineString, box
 from ..imagery import Grid, Image, Window
 from ..imagery.ground import transformer
 from ..jobs import SILENT, Feedback
-from ..network.lines import project
+from ..network.painting import paint_segments
 from .cells import Cells
 from .plane import Plane
 from .polylines import Polylines
@@ -68,10 +68,8 @@ def mask_confusion(
     table = np.zeros((len(cells) + 1) * 4)
     for tile, road in road_tiles(mask, feedback):
         true = np.zeros_like(road)
-        for start, end in zip(*reference.ends(near.get((tile.col // TILE_PX, tile.row // TILE_PX), NO_SEGMENTS))):
-            part = Window.around([start, end], width_px / 2).clipped(tile)
-            centres = np.stack(np.meshgrid(np.arange(part.width), np.arange(part.height)), axis=-1) + part.origin + 0.5
-            true[part.within(tile)] |= project(centres, start, end)[0] <= width_px / 2
+        segments = near.get((tile.col // TILE_PX, tile.row // TILE_PX), NO_SEGMENTS)
+        paint_segments(true, tile, *reference.ends(segments), width_px / 2)
         cell = cells.at(*_centres_m(mask.grid, tile, cells.plane))
         counts = np.bincount((4 * cell + 2 * ~road + ~true).ravel())
         table[: len(counts)] += counts

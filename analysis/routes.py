@@ -67,17 +67,17 @@ def _join_undershoots(edges: Polylines, tolerance_m: float) -> Polylines:
 def route_graph(edges: Polylines, places: np.ndarray) -> tuple[csr_matrix, np.ndarray]:
     """The network, with lengths as weights both ways and a node at each of `places`; and those nodes' numbers."""
     ends = edges.places[np.c_[edges.firsts, edges.lasts]].ravel()
-    stations = np.unique(np.r_[ends, places])
+    node_places = np.unique(np.r_[ends, places])
     junctions = end_nodes(edges).ravel()
-    numbers = junctions.max() + 1 + np.arange(len(stations))
-    numbers[np.searchsorted(stations, ends)] = junctions
+    numbers = junctions.max() + 1 + np.arange(len(node_places))
+    numbers[np.searchsorted(node_places, ends)] = junctions
     numbers = np.unique(numbers, return_inverse=True)[1]
     starts, stops = edges.stretches(places)
-    one, other = numbers[np.searchsorted(stations, starts)], numbers[np.searchsorted(stations, stops)]
+    one, other = numbers[np.searchsorted(node_places, starts)], numbers[np.searchsorted(node_places, stops)]
     rows, columns, lengths = np.r_[one, other], np.r_[other, one], np.tile(stops - starts, 2)
     count = int(numbers.max()) + 1
     # Of two roads between the same nodes only the shorter counts; a sparse matrix would add them.
     order = np.argsort(lengths)
     kept = order[np.unique((rows.astype(np.int64) * count + columns)[order], return_index=True)[1]]
     indices = rows[kept].astype(np.int32), columns[kept].astype(np.int32)
-    return csr_matrix((lengths[kept], indices), (count, count)), numbers[np.searchsorted(stations, places)]
+    return csr_matrix((lengths[kept], indices), (count, count)), numbers[np.searchsorted(node_places, places)]

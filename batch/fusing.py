@@ -25,7 +25,7 @@ from ..fusion.inputs import (
     sar_layer,
     working_grid,
 )
-from ..fusion.settings import Settings, options
+from ..fusion.settings import FusionSettings, options
 from ..imagery import Grid, Window
 from ..jobs import Feedback
 from ..network import Road
@@ -37,7 +37,7 @@ ROLES = ("optical", "sar", "dem")
 
 @dataclass(frozen=True)
 class Fusing:
-    settings: Settings
+    settings: FusionSettings
 
     reach_px = 512  # more than all stages together, at their greatest settings
 

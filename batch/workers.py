@@ -6,7 +6,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
@@ -18,7 +18,7 @@ import numpy as np
 
 from ..errors import InputError, WaytraceError
 from ..imagery.memory import release_memory
-from ..jobs import Feedback
+from ..jobs import Feedback, usable_cores
 from .job import identity
 from .mosaic import Failures
 from .plan import Task
@@ -39,11 +39,6 @@ def compute(task: Task) -> Result:
     release_memory()
     mosaic = replace(task.mosaic, failures={})
     return task.name, task.job.tile(mosaic, task.survey, task.core), mosaic.failures
-
-
-def usable_cores() -> int:
-    affinity: Callable[[int], set[int]] | None = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def on_this_machine(tasks: Sequence[Task], workers: int | None) -> Results:

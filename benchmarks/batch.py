@@ -17,9 +17,8 @@ from ..batch.extraction import Extraction
 from ..batch.run import Options
 from ..batch.run import run as run_batch
 from ..batch.scenes import find_scenes
-from ..batch.workers import usable_cores
 from ..cli.extract import TILE_PX
-from ..jobs import Feedback
+from ..jobs import Feedback, usable_cores
 from ..synthetic import generate
 from ._mosaic import mosaic
 from .harness import Figure, Unavailable

@@ -16,7 +16,7 @@ from ..fusion.chain import fuse, prepare, trace_map
 from ..fusion.decision import decide
 from ..fusion.median import median_reach_px, rotated_median
 from ..fusion.segments import skeleton
-from ..fusion.settings import SURE, Settings
+from ..fusion.settings import SURE, FusionSettings
 from ..fusion.shift import shift_reach_px, shifted
 from ..fusion.stage import Layer, Stage, bounded
 from ..imagery import Grid, Image, open_image
@@ -26,7 +26,7 @@ from ..network.lines import coordinates, resample
 from ..synthetic.mountains import ROAD_WIDTH_M, generate_mountains
 from .harness import Figure, shared_data
 
-FREEWAYS = Settings(road_width=58)
+FREEWAYS = FusionSettings(road_width=58)
 TOLERANCE = 65  # map units: 6.5 px of the Los Angeles scenes
 STEP = 5  # map units between the points that stand for a line
 HILLS_RELIEF_M, HILLS_SPAN_M = 60, 500
@@ -147,7 +147,7 @@ def real_hills() -> Iterator[Figure]:
 
 
 def synthetic_mountains() -> Iterator[Figure]:
-    settings, counts = Settings(ROAD_WIDTH_M), np.zeros((3, 3), int)
+    settings, counts = FusionSettings(ROAD_WIDTH_M), np.zeros((3, 3), int)
     for seed in (10, 11):
         scene = generate_mountains(seed)
         sar, optical, dem = map(scene.image, ("sar", "optical", "dem"))

@@ -15,7 +15,7 @@ from scipy import ndimage
 from ..fusion.chain import fuse
 from ..fusion.cues import templates
 from ..fusion.network import write_mask
-from ..fusion.settings import TILE_PX, Settings
+from ..fusion.settings import TILE_PX, FusionSettings
 from ..fusion.stage import in_blocks
 from ..imagery import open_image
 from ..imagery.tiles import CACHE, CACHE_BYTES
@@ -39,7 +39,7 @@ def _best_time(work: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
 def filter_speed() -> Iterator[Figure]:
     # Once a large array has been freed, as in any real run, glibc stops handing each block's memory back to the system.
     image = np.random.default_rng(0).random((900, 900)).astype(np.float32)
-    bank = templates(Settings(ROAD_WIDTH_M))
+    bank = templates(FusionSettings(ROAD_WIDTH_M))
     kernels, reach = [template.kernel() for template in bank], max(template.reach_px for template in bank)
 
     def least_radiance(block: np.ndarray) -> np.ndarray:
@@ -55,7 +55,7 @@ def filter_speed() -> Iterator[Figure]:
 def fuse_files(paths: list[Path], tile_px: int = TILE_PX, cache_bytes: int = CACHE_BYTES) -> None:
     CACHE.limit_bytes = cache_bytes
     sar, optical, dem = (open_image(path, sensor) for path, sensor in zip(paths, ("sar", "optical", "optical")))
-    roads, grid = fuse(sar, optical, dem, Settings(ROAD_WIDTH_M), tile_px=tile_px)
+    roads, grid = fuse(sar, optical, dem, FusionSettings(ROAD_WIDTH_M), tile_px=tile_px)
     write_mask(paths[0].with_name("mask.tif"), roads, grid)
 
 

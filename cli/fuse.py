@@ -39,7 +39,7 @@ def run(options: argparse.Namespace) -> int:
     if not (options.sar or options.optical):
         raise InputError("There is nothing to find roads in. Give --sar, --optical, or both.")
     chosen = {option.name: getattr(options, option.name) for option in settings.options(*settings.STAGES)}
-    job = Fusing(settings.Settings(options.road_width, **chosen))
+    job = Fusing(settings.FusionSettings(options.road_width, **chosen))
     skip = [options.mask] if options.mask and not options.overwrite else []
     scenes = [
         scene

@@ -1,4 +1,4 @@
-"""What is drawn from the scene before any tile is computed: thresholds, and the shift between the sensors."""
+"""What is estimated from the scene before any tile is computed: thresholds, and the shift between the sensors."""
 
 from __future__ import annotations
 
@@ -13,17 +13,18 @@ from ..errors import ImageError
 from ..imagery import Window
 from ..imagery.memory import release_memory
 from ..jobs import SILENT, Feedback
-from .cues import Scale
+from .cues import CueSum
 from .inputs import Inputs
 from .optical import OpticalThresholds, optical_cue_layer, optical_roads
 from .sar import SarThresholds, sar_cue_layer, sar_roads
-from .settings import Settings
+from .settings import FusionSettings
 from .shift import Shift, estimate_shift, search_px
 from .stage import Layer, each_tile
 
 PATCH_PX = 320
 PATCHES = 12
-GOLDEN = (0.7548776662, 0.5698402910)  # steps that spread any number of points evenly over a square
+GOLDEN_RATIO = 0.618034
+R2_STEPS = (0.7548776662, 0.5698402910)  # of the R2 sequence, which spreads any number of points evenly over a square
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,15 @@ class Calibration:
         """The reverse of `dataclasses.asdict`."""
 
         def thresholds(kind: Any, values: dict[str, Any] | None) -> Any:
-            return values and kind(**{**values, "scale": Scale(**values["scale"])})
+            return values and kind(**{**values, "scale": CueSum(**values["scale"])})
 
         sar, optical = thresholds(SarThresholds, stored["sar"]), thresholds(OpticalThresholds, stored["optical"])
         return cls(sar, optical, stored["shift"] and tuple(stored["shift"]))
 
 
-def calibrate(inputs: Inputs, areas: Sequence[Window], settings: Settings, feedback: Feedback = SILENT) -> Calibration:
+def calibrate(
+    inputs: Inputs, areas: Sequence[Window], settings: FusionSettings, feedback: Feedback = SILENT
+) -> Calibration:
     """Sample the `areas` of the grid. The sample is the same whatever the tiling, and does not grow with the scene."""
     places, grid = spread_patches(areas), inputs.grid
     sar = optical = shift = None
@@ -73,7 +76,7 @@ def spread_patches(areas: Sequence[Window]) -> list[Window]:
         )
         for down, (top, bottom) in enumerate(zip(rows, rows[1:])):
             for across, (left, right) in enumerate(zip(cols, cols[1:])):
-                rank = (0.5 + across * GOLDEN[0] + down * GOLDEN[1] + number * 0.618034) % 1
+                rank = (0.5 + across * R2_STEPS[0] + down * R2_STEPS[1] + number * GOLDEN_RATIO) % 1
                 ranked.append((rank, Window(left, top, right - left, bottom - top)))
     return list(dict.fromkeys(patch for _, patch in sorted(ranked)))
 

@@ -30,9 +30,9 @@ from .median import median_reach_px, rotated_median
 from .optical import optical_cue_layer, optical_roads
 from .sar import area_reach_px, sar_cue_layer, sar_roads
 from .segments import segment_reach_px
-from .settings import TILE_PX, Settings
+from .settings import TILE_PX, FusionSettings
 from .shift import NO_SHIFT, shift_reach_px, shifted
-from .stage import Layer, Stage, cores, each_tile
+from .stage import Layer, Stage, each_tile, tile_windows
 from .terrain import half_stretch_px, reject_ridges
 
 
@@ -41,7 +41,7 @@ class Chain:
     """Calling it with a window of the working grid gives the fused, the SAR and the optical road map, as (3, h, w)."""
 
     inputs: Inputs
-    settings: Settings
+    settings: FusionSettings
     calibration: Calibration
 
     def __call__(self, window: Window) -> np.ndarray:
@@ -80,9 +80,9 @@ class Chain:
 
 
 def prepare(
-    sar: Image | None, optical: Image | None, dem: Image | None, settings: Settings, feedback: Feedback = SILENT
+    sar: Image | None, optical: Image | None, dem: Image | None, settings: FusionSettings, feedback: Feedback = SILENT
 ) -> tuple[Chain, Grid]:
-    """Check the inputs and draw the thresholds. The grid is the optical's, or else the SAR's, grown to hold both."""
+    """Check the inputs and fit the thresholds. The grid is the optical's, or else the SAR's, grown to hold both."""
     optical = optical and within_reach(optical, sar)
     sensors = [image for image in (optical, sar) if image]
     if not sensors:
@@ -107,38 +107,40 @@ def prepare(
 
 
 def report(chain: Chain, feedback: Feedback) -> None:
-    """Say what was skipped, and what was drawn from the scene."""
-    inputs, drawn = chain.inputs, chain.calibration
+    """Say what was skipped, and what was estimated from the scene."""
+    inputs, calibration = chain.inputs, chain.calibration
     if not inputs.sar:
         feedback.info("No SAR image: skipped the SAR detector and the fusion.")
     report_optical(chain, feedback)
     if not inputs.dem:
         feedback.info("No DEM: skipped the test for ridges and radar shadow.")
-    if drawn.shift:
+    if calibration.shift:
         feedback.info(
-            f"Moved the SAR roads by {np.hypot(*drawn.shift) * chain.settings.pixel_m:.1f} m onto the optical."
+            f"Moved the SAR roads by {np.hypot(*calibration.shift) * chain.settings.pixel_m:.1f} m onto the optical."
         )
     elif inputs.sar and inputs.optical and chain.settings.max_shift != 0:
         feedback.warn(NO_SHIFT)
 
 
 def report_optical(chain: Chain, feedback: Feedback) -> None:
-    drawn, colours = chain.calibration.optical, chain.inputs.colours
-    if drawn is None:
+    thresholds, colours = chain.calibration.optical, chain.inputs.colours
+    if thresholds is None:
         feedback.info("No optical image: skipped the multispectral detector, NDWI and the fusion.")
         return
-    feedback.info(f"Looking for {drawn.polarity} roads in the optical image.")
+    feedback.info(f"Looking for {thresholds.polarity} roads in the optical image.")
     if "nir" in colours:
-        feedback.info(f"Water is NDWI over {drawn.ndwi:.2f}.")
+        feedback.info(f"Water is NDWI over {thresholds.ndwi:.2f}.")
     elif colours:
         feedback.info("No near-infrared band: skipped NDWI, so rivers may pass as roads. Saturation is of true colour.")
     else:
         feedback.info("No colour: skipped saturation and NDWI, so rivers may pass as roads.")
 
 
-def trace_map(maps: Layer, grid: Grid, settings: Settings, feedback: Feedback, tile_px: int = TILE_PX) -> list[Road]:
+def trace_map(
+    maps: Layer, grid: Grid, settings: FusionSettings, feedback: Feedback, tile_px: int = TILE_PX
+) -> list[Road]:
     """The pruned centrelines of a road map."""
-    tiles = each_tile(partial(network.tile_chains, maps), cores(grid, tile_px), feedback.part(0, 0.9))
+    tiles = each_tile(partial(network.tile_chains, maps), tile_windows(grid, tile_px), feedback.part(0, 0.9))
     return network.join_chains((run for runs in tiles for run in runs), grid, settings, feedback.part(0.9, 1))
 
 
@@ -146,7 +148,7 @@ def fuse(
     sar: Image | None,
     optical: Image | None,
     dem: Image | None,
-    settings: Settings,
+    settings: FusionSettings,
     feedback: Feedback = SILENT,
     tile_px: int = TILE_PX,
 ) -> tuple[list[Road], Grid]:

@@ -1,4 +1,4 @@
-"""What the two detectors share: nodata under a template, and thresholds drawn from the scene."""
+"""What the two detectors share: nodata under a template, and thresholds estimated from the scene."""
 
 from __future__ import annotations
 
@@ -7,24 +7,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .settings import SURE, WIDTH_PX, Settings
+from .settings import SURE, WIDTH_PX, FusionSettings
 from .templates import Rectangle, box_mean, rectangles, shifted_sum
 
 FILL_PX = 11
-LEAST_SPREAD = 1e-3  # of an image from 0 to 1: in a scene without noise, rounding errors are not roads
+LEAST_COVER = np.float32(0.6)  # the gain stops rising when less than this share of a template lies on data
+LEAST_SPREAD = 1e-3  # of an image from 0 to 1, so that rounding errors in a noiseless scene are not detected
 
 
-def templates(settings: Settings) -> list[Rectangle]:
+def templates(settings: FusionSettings) -> list[Rectangle]:
     return rectangles(settings.angles, settings.template_length * WIDTH_PX + 1, WIDTH_PX)
 
 
-def cue_reach_px(settings: Settings) -> int:
+def cue_reach_px(settings: FusionSettings) -> int:
     """How far a cue looks: the template, its flanks, and the filling of nodata."""
     return max(template.reach_px for template in templates(settings)) + WIDTH_PX + 3 * FILL_PX // 2
 
 
-def filled(plane: np.ndarray) -> np.ndarray:
-    """The plane with nodata faded into its surroundings, so that the edge of the data is no edge in the picture."""
+def fill_with_local_mean(plane: np.ndarray) -> np.ndarray:
+    """Fill nodata from its surroundings, so that the border of the data is not detected as an edge.
+
+    Unlike the fills of `imagery.filling`, it looks a fixed distance, so the result is the same in every tile.
+    """
     valid = np.isfinite(plane)
     if valid.all():
         return plane
@@ -38,9 +42,9 @@ def filled(plane: np.ndarray) -> np.ndarray:
     return np.where(valid, plane, (total + np.float32(5e-6)) / (share + np.float32(1e-5)))
 
 
-def cover_gain(template: Rectangle, missing: np.ndarray | None) -> np.ndarray | float:
-    """What makes up for the part of a template that hangs over nodata, so that roads run to the image's edge."""
-    return 1.0 if missing is None else 1 / np.maximum(1 - template.chain(template.piece(missing)), np.float32(0.6))
+def nodata_gain(template: Rectangle, missing: np.ndarray | None) -> np.ndarray | float:
+    """The factor that makes up for the part of a template on nodata, so that roads run to the image's edge."""
+    return 1.0 if missing is None else 1 / np.maximum(1 - template.chain(template.piece(missing)), LEAST_COVER)
 
 
 def missing_share(plane: np.ndarray) -> np.ndarray | None:
@@ -48,7 +52,7 @@ def missing_share(plane: np.ndarray) -> np.ndarray | None:
     return missing.astype(np.float32) if missing.any() else None
 
 
-def least_contrast(chosen: float | None, for_streets: float, settings: Settings) -> float:
+def least_contrast(chosen: float | None, for_streets: float, settings: FusionSettings) -> float:
     """In deviations. Streets are common enough to widen the scene's own spread; motorways must stand out from them."""
     return chosen or float(np.interp(np.log(settings.road_width), np.log([10, 50]), [for_streets, 4.5]))
 
@@ -60,14 +64,14 @@ def centre_and_spread(values: np.ndarray) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Scale:
+class CueSum:
     """A weighted sum of cues, counted in deviations above the scene's median."""
 
     gains: Sequence[float]
     offset: float
 
     @classmethod
-    def fit(cls, sample: np.ndarray, weights: Sequence[float]) -> Scale:
+    def fit(cls, sample: np.ndarray, weights: Sequence[float]) -> CueSum:
         """`sample` is (cues, n). Each cue is scaled by its own spread before it is weighted."""
         gains = np.array([weight / centre_and_spread(cue)[1] for cue, weight in zip(sample, weights)])
         centre, spread = centre_and_spread(gains @ sample[: len(gains)])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .segments import Segments, segment_reach_px
-from .settings import SURE, WIDTH_PX, Settings
+from .settings import SURE, WIDTH_PX, FusionSettings
 
 # Together above 1, as a mean of two maps has less noise than either. Each above a half, so a certain road stays.
 SAR_GAIN, OPTICAL_GAIN = np.float32(0.54), np.float32(0.74)
@@ -28,7 +28,7 @@ def by_overlap(sar: np.ndarray, optical: np.ndarray, min_overlap: float) -> np.n
     return np.maximum(optical, sar * segments.near(confirmed, WIDTH_PX))
 
 
-def decide(sar: np.ndarray, optical: np.ndarray, settings: Settings) -> np.ndarray:
+def decide(sar: np.ndarray, optical: np.ndarray, settings: FusionSettings) -> np.ndarray:
     """Fuse by the chosen rule. Where only one map has data, it stands as it is."""
     fused = by_overlap(sar, optical, settings.min_overlap) if settings.rule == "overlap" else by_evidence(sar, optical)
     return np.where(np.isnan(sar), optical, np.where(np.isnan(optical), sar, fused))
@@ -39,5 +39,5 @@ def without_water(score: np.ndarray, water: np.ndarray) -> np.ndarray:
     return score * ~(water >= SURE)
 
 
-def decision_reach_px(settings: Settings) -> int:
+def decision_reach_px(settings: FusionSettings) -> int:
     return segment_reach_px(HALF_STRETCH_PX) if settings.rule == "overlap" else 0

@@ -17,7 +17,7 @@ from ..imagery.memory import release_memory
 from ..imagery.source import Source
 from ..jobs import Feedback
 from .optical import spectral_planes
-from .settings import WIDTH_PX, Settings
+from .settings import WIDTH_PX, FusionSettings
 from .stage import Layer, bounded
 
 MAX_PIXELS = (60_000 * WIDTH_PX) ** 2
@@ -103,13 +103,13 @@ def grown_to(anchor: Grid, grids: Sequence[Grid]) -> Grid:
     return anchor.cropped(bounds([footprint(anchor, grid) for grid in grids]))
 
 
-def working_grid(grid: Grid, settings: Settings) -> Grid:
+def working_grid(grid: Grid, settings: FusionSettings) -> Grid:
     """The same ground in square pixels of a third of the road's width."""
     factors = settings.pixel_m / grid.pixel_size_m()
     return grid if np.abs(factors - 1).max() < 0.02 else grid.scaled(*map(float, factors))
 
 
-def common_grid(images: Sequence[Image], settings: Settings) -> Grid:
+def common_grid(images: Sequence[Image], settings: FusionSettings) -> Grid:
     """The working grid of the first image, grown to hold the others. Images that cannot be used are refused."""
     for image in images:
         check_placed(image)
@@ -132,7 +132,7 @@ def within_reach(optical: Image, sar: Image | None) -> Image:
     return Image(scene_source(optical.source, (*corners.min(axis=0), *corners.max(axis=0))), "optical")
 
 
-def check_size(grid: Grid, settings: Settings) -> None:
+def check_size(grid: Grid, settings: FusionSettings) -> None:
     if min(grid.width, grid.height) < LEAST_WIDTHS * WIDTH_PX:
         raise InputError(
             f"The scene is under {LEAST_WIDTHS} roads of {settings.road_width:g} m across. Check the width and the CRS."
@@ -151,7 +151,7 @@ def check_overlaps(image: Image, others: Sequence[Image]) -> None:
         raise ImageError(f"{image.name} and {others[0].name} do not overlap. Check that both have the right CRS.")
 
 
-def check_resolves(image: Image, settings: Settings) -> None:
+def check_resolves(image: Image, settings: FusionSettings) -> None:
     pixel_m = image.grid.resolution_m()
     if settings.road_width < 0.99 * pixel_m:
         raise InputError(

@@ -1,4 +1,4 @@
-"""From road maps to pruned centrelines that know their sources, and from those to a mask."""
+"""From road maps to pruned centrelines, labelled with the sensors that support them, and from those to a mask."""
 
 from __future__ import annotations
 
@@ -15,16 +15,17 @@ from ..jobs import SILENT, Feedback
 from ..network import Road, centrelines
 from ..network.graph import Graph
 from ..network.lines import coordinates, resample
+from ..network.painting import paint_segments
 from ..network.repair import trim_tails
 from .pruning import keep_connected
 from .segments import SKELETON_REACH_PX, skeleton
-from .settings import FAINT, SURE, Settings
-from .stage import Layer, cores
+from .settings import FAINT, SURE, FusionSettings
+from .stage import Layer, tile_windows
 
 SOURCES = ("sar", "optical")
 GAP_WIDTHS, SPUR_WIDTHS = 8, 8
-TAIL = 0.9 * SURE  # a line goes on while its score is above this, on balance
-SUPPORT = 0.5  # a source supports a line if it sees at least a faint road along this share of it
+TAIL_SCORE = 0.9 * SURE  # a line goes on while its score is above this, on balance
+SUPPORT_SHARE = 0.5  # a source supports a line if it sees at least a faint road along this share of it
 
 
 def tile_chains(maps: Layer, core: Window) -> list[np.ndarray]:
@@ -37,14 +38,14 @@ def tile_chains(maps: Layer, core: Window) -> list[np.ndarray]:
 
 
 def join_chains(
-    chains: Iterable[np.ndarray], grid: Grid, settings: Settings, feedback: Feedback = SILENT
+    chains: Iterable[np.ndarray], grid: Grid, settings: FusionSettings, feedback: Feedback = SILENT
 ) -> list[Road]:
     """The pruned network from the chains of all tiles."""
     runs = list(chains)
     width = settings.road_width
     graph = Graph(_whole_edges(runs))
-    trim_tails(graph, TAIL)  # or the faint ends of clutter would be bridged into loops
-    repair = centrelines.Settings(TAIL, SPUR_WIDTHS * width, GAP_WIDTHS * width, settings.min_length * width)
+    trim_tails(graph, TAIL_SCORE)  # or the faint ends of clutter would be bridged into loops
+    repair = centrelines.Settings(TAIL_SCORE, SPUR_WIDTHS * width, GAP_WIDTHS * width, settings.min_length * width)
     roads = centrelines.join_chains(graph.edges.values(), grid, repair, feedback.part(0, 0.8), "fuse")
     lines = [grid.to_pixel(coordinates(road.line)) for road in roads]
     kept = np.flatnonzero(keep_connected(lines, settings))
@@ -54,7 +55,7 @@ def join_chains(
 
 
 def _whole_edges(runs: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The chains joined across the seams, in an order and direction that no tiling shows in."""
+    """The chains joined across the seams, in an order and direction that do not depend on the tiling."""
     graph = Graph(run[:, :4].astype(float) for run in runs)
     graph.merge_chains()
     edges = []
@@ -63,11 +64,11 @@ def _whole_edges(runs: Sequence[np.ndarray]) -> list[np.ndarray]:
         if first == last and graph.degree(first) == 2:  # a ring could start anywhere
             points = np.roll(points[:-1], -np.lexsort(points[:-1, :2].T)[0], axis=0)
             points = np.concatenate([points, points[:1]])
-        edges.append(min(points, points[::-1], key=_start))
-    return sorted(edges, key=_start)
+        edges.append(min(points, points[::-1], key=_first_two_points))
+    return sorted(edges, key=_first_two_points)
 
 
-def _start(points: np.ndarray) -> list[list[float]]:
+def _first_two_points(points: np.ndarray) -> list[list[float]]:
     return list(points[:2, :2].tolist())
 
 
@@ -81,7 +82,7 @@ def _sources(lines: Sequence[np.ndarray], runs: Sequence[np.ndarray]) -> list[st
     names = []
     for line in lines:
         scores = np.fmax(table[tree.query(resample(line, 2))[1], 4:], 0)
-        supports = (scores >= FAINT).mean(axis=0) >= SUPPORT
+        supports = (scores >= FAINT).mean(axis=0) >= SUPPORT_SHARE
         supports[scores.mean(axis=0).argmax()] = True
         names.append("+".join(name for name, flag in zip(SOURCES, supports) if flag))
     return names
@@ -93,28 +94,13 @@ def write_mask(path: str | Path, roads: Sequence[Road], grid: Grid, feedback: Fe
     lines = [grid.to_pixel(coordinates(road.line)) for road in roads]
     radii = [np.maximum(road.width_m / pixel_m / 2, 0.71) for road in roads]  # across and down; never a broken line
     boxes = np.array([Window.around(line, radius.max()) for line, radius in zip(lines, radii)]).reshape(-1, 4)
-    blocks = cores(grid)
+    blocks = tile_windows(grid)
     with create_raster(path, grid, np.uint8) as writer:
         for done, block in enumerate(blocks, 1):
             mask = np.zeros((block.height, block.width), np.uint8)
             corner = boxes[:, :2] - block.origin
             for index in np.flatnonzero(((corner < block[2:]) & (corner + boxes[:, 2:] > 0)).all(axis=1)):
-                for start, end in zip(lines[index], lines[index][1:]):
-                    _draw(mask, block, start, end, radii[index])
+                paint_segments(mask, block, lines[index][:-1], lines[index][1:], radii[index])
             writer.write(block, mask)
             writer.flush()
             feedback.progress(done / len(blocks))
-
-
-def _draw(mask: np.ndarray, block: Window, start: np.ndarray, end: np.ndarray, radius: np.ndarray) -> None:
-    """OpenCV would round the width to an odd number of pixels, and knows only square ones."""
-    if Window.around([start, end], radius.max()).clipped(block).empty:
-        return
-    points = resample(np.array([start, end]), 64)
-    for first, last in zip(points, points[1:]):
-        part, move = Window.around([first, last], radius.max()).clipped(block), (last - first) / radius
-        if not part.empty:
-            east = (np.arange(part.width) + part.col + 0.5 - first[0]) / radius[0]
-            south = (np.arange(part.height)[:, None] + part.row + 0.5 - first[1]) / radius[1]
-            along = np.clip((east * move[0] + south * move[1]) / max(move @ move, 1e-12), 0, 1)
-            mask[part.within(block)] |= (east - along * move[0]) ** 2 + (south - along * move[1]) ** 2 <= 1

@@ -10,14 +10,15 @@ import cv2
 import numpy as np
 
 from ..imagery import Grid, Image, Window
-from .cues import Scale, cover_gain, cue_reach_px, filled, least_contrast, missing_share, templates
-from .settings import WIDTH_PX, Settings
+from .cues import CueSum, cue_reach_px, fill_with_local_mean, least_contrast, missing_share, nodata_gain, templates
+from .settings import WIDTH_PX, FusionSettings
 from .stage import Layer, Stage, in_blocks
 from .templates import box_mean, shifted_sum
 
-BRIGHT, DARK, GREY, GRAIN, SATURATION, NDWI = range(6)
+BRIGHT, DARK, GREY, EDGES, SATURATION, NDWI = range(6)
+# Of the first four cues, for each polarity. Tuned on the benchmark's training scenes.
 WEIGHTS = {"bright": (1.0, 0.0, 0.3, 2.0), "dark": (0.0, 1.0, 0.3, 2.0), "grey": (0.5, 0.0, 2.0, 1.0)}
-BRIGHT_MARGIN = 1.1  # a bright road is grey too, and has dark verges, so the other looks must clearly win
+BRIGHT_MARGIN = 1.1  # a bright road is also grey and has dark verges, so the other polarities must clearly win
 FLANK_PX = WIDTH_PX
 
 
@@ -47,7 +48,7 @@ def spectral_planes(image: Image, window: Window) -> np.ndarray:
     return planes
 
 
-def optical_cues(planes: np.ndarray, settings: Settings) -> np.ndarray:
+def optical_cues(planes: np.ndarray, settings: FusionSettings) -> np.ndarray:
     """What the slender template finds at its best angle, as (6, h, w).
 
     The first four are how much brighter, darker and greyer it is than both flanks, and how well the edges under it
@@ -58,19 +59,23 @@ def optical_cues(planes: np.ndarray, settings: Settings) -> np.ndarray:
         cues = np.full((6, *block.shape[1:]), -np.inf, np.float32)
         cues[SATURATION:] = block[1:]
         if not np.isnan(block[0]).all():
-            brightness, colour, missing = filled(block[0]), filled(block[1]), missing_share(block[0])
-            level, slant = _edge_directions(block[0])
+            brightness, colour, missing = (
+                fill_with_local_mean(block[0]),
+                fill_with_local_mean(block[1]),
+                missing_share(block[0]),
+            )
+            cosines, sines = _edge_directions(block[0])
             for template in templates(settings):
-                piece, tint = (template.piece(template.section(plane)) for plane in (brightness, colour))
+                piece, colour_piece = (template.piece(template.section(plane)) for plane in (brightness, colour))
                 flanks, doubled = template.flanks(piece, FLANK_PX), 2 * math.radians(template.degrees)
-                grain = np.float32(math.cos(doubled)) * level + np.float32(math.sin(doubled)) * slant
+                alignment = np.float32(math.cos(doubled)) * cosines + np.float32(math.sin(doubled)) * sines
                 pieces = (
                     piece - np.maximum(*flanks),
                     np.minimum(*flanks) - piece,
-                    np.minimum(*template.flanks(tint, FLANK_PX)) - tint,
-                    template.piece(template.section(grain)),
+                    np.minimum(*template.flanks(colour_piece, FLANK_PX)) - colour_piece,
+                    template.piece(template.section(alignment)),
                 )
-                gain = cover_gain(template, missing)
+                gain = nodata_gain(template, missing)
                 for best, cue in zip(cues, map(template.chain, pieces)):
                     np.maximum(best, cue if missing is None else cue * gain, out=best)
         cues[:, np.isnan(block).any(axis=0)] = np.nan
@@ -79,7 +84,7 @@ def optical_cues(planes: np.ndarray, settings: Settings) -> np.ndarray:
     return in_blocks(compute, planes, cue_reach_px(settings))
 
 
-def optical_cue_layer(planes: Layer, grid: Grid, settings: Settings) -> Layer:
+def optical_cue_layer(planes: Layer, grid: Grid, settings: FusionSettings) -> Layer:
     return Stage(partial(optical_cues, settings=settings), [planes], cue_reach_px(settings), grid)
 
 
@@ -98,13 +103,13 @@ def _edge_directions(brightness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class OpticalThresholds:
-    scale: Scale
+    scale: CueSum
     polarity: str
     saturation: float
     ndwi: float
 
     @classmethod
-    def fit(cls, sample: np.ndarray, settings: Settings) -> OpticalThresholds:
+    def fit(cls, sample: np.ndarray, settings: FusionSettings) -> OpticalThresholds:
         """From the (6, n) cues of a sample of the scene."""
         # Water is above 0 in reflectance, but in raw numbers a city is too.
         water = settings.max_ndwi
@@ -112,7 +117,7 @@ class OpticalThresholds:
             water = float(np.clip(np.percentile(sample[NDWI], 25) + 0.3, 0.05, 0.45))
         is_land = sample[NDWI] <= water
         land = sample[:, is_land] if is_land.mean() > 0.05 else sample
-        scales = {polarity: Scale.fit(land, weights) for polarity, weights in WEIGHTS.items()}
+        scales = {polarity: CueSum.fit(land, weights) for polarity, weights in WEIGHTS.items()}
         polarity = settings.polarity
         if polarity == "guess":
             tails = {name: float(np.percentile(scale.deviations(land), 99.5)) for name, scale in scales.items()}
@@ -130,7 +135,7 @@ def water(cues: np.ndarray, thresholds: OpticalThresholds) -> np.ndarray:
     return cv2.dilate(wet, np.ones((3, 3), np.uint8)).astype(np.float32)
 
 
-def optical_roads(cues: np.ndarray, thresholds: OpticalThresholds, settings: Settings) -> np.ndarray:
+def optical_roads(cues: np.ndarray, thresholds: OpticalThresholds, settings: FusionSettings) -> np.ndarray:
     """The road map, and the water, as (2, h, w). Strong colour halves the score, as trees may hide a road."""
     score, wet = (
         thresholds.scale.score(cues, least_contrast(settings.optical_contrast, 2.5, settings)),

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
+from ..network.components import components
 from ..network.lines import length, resample
-from .settings import WIDTH_PX, Settings
+from .settings import WIDTH_PX, FusionSettings
 
 LONG_WIDTHS = 50  # a piece this long is a road, however far from the others
 
@@ -19,11 +18,10 @@ def pieces_of(lines: Sequence[np.ndarray]) -> np.ndarray:
     """The number of the connected piece that each line belongs to."""
     ends = np.array([line[end] for line in lines for end in (0, -1)])
     nodes = np.unique(ends, axis=0, return_inverse=True)[1].reshape(-1, 2)
-    links = coo_matrix((np.ones(len(nodes)), tuple(nodes.T)), shape=(nodes.max() + 1,) * 2)
-    return connected_components(links, directed=False)[1][nodes[:, 0]]
+    return components(nodes.max() + 1, *nodes.T)[nodes[:, 0]]
 
 
-def keep_connected(lines: Sequence[np.ndarray], settings: Settings) -> np.ndarray:
+def keep_connected(lines: Sequence[np.ndarray], settings: FusionSettings) -> np.ndarray:
     """Which lines, in pixels, stay. The longest piece always does, so a network of one piece is kept."""
     if not lines:
         return np.zeros(0, bool)

@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from ..imagery import Grid
-from .cues import Scale, cover_gain, cue_reach_px, filled, least_contrast, missing_share, templates
-from .settings import FAINT, WIDTH_PX, Settings
+from .cues import CueSum, cue_reach_px, fill_with_local_mean, least_contrast, missing_share, nodata_gain, templates
+from .settings import FAINT, WIDTH_PX, FusionSettings
 from .stage import Layer, Stage, in_blocks
 
 CONTRAST, FLANKS, RADIANCE, DIRECTION = range(4)
@@ -20,7 +20,7 @@ FLANK_PX = 1.25 * WIDTH_PX
 LONG_PX = 8 * WIDTH_PX  # a patch this long passes the area filter, which bounds how far the filter looks
 
 
-def sar_cues(backscatter: np.ndarray, settings: Settings) -> np.ndarray:
+def sar_cues(backscatter: np.ndarray, settings: FusionSettings) -> np.ndarray:
     """Contrast (equation 5), contrast with the flanks, least radiance (4) and direction in degrees (3), as (4, h, w).
 
     Equation 5 also answers at the edge of any dark area. The flanks do not: both must be brighter than the road.
@@ -29,7 +29,7 @@ def sar_cues(backscatter: np.ndarray, settings: Settings) -> np.ndarray:
     def compute(block: np.ndarray) -> np.ndarray:
         if np.isnan(block).all():
             return np.stack([block] * 4)
-        image, missing = filled(block), missing_share(block)
+        image, missing = fill_with_local_mean(block), missing_share(block)
         total, flanks, least, direction = cues = np.zeros((4, *block.shape), np.float32)
         flanks[:], least[:] = -np.inf, np.inf
         for template in templates(settings):
@@ -38,8 +38,8 @@ def sar_cues(backscatter: np.ndarray, settings: Settings) -> np.ndarray:
             total += radiance
             np.putmask(direction, radiance < least, template.degrees)
             np.minimum(least, radiance, out=least)
-            trough = template.chain(np.minimum(*template.flanks(piece, FLANK_PX)) - piece)
-            np.maximum(flanks, trough if missing is None else trough * cover_gain(template, missing), out=flanks)
+            darkness = template.chain(np.minimum(*template.flanks(piece, FLANK_PX)) - piece)
+            np.maximum(flanks, darkness if missing is None else darkness * nodata_gain(template, missing), out=flanks)
         cues[CONTRAST] = total / np.float32(settings.angles) - least
         cues[:, np.isnan(block)] = np.nan
         return cues
@@ -47,22 +47,22 @@ def sar_cues(backscatter: np.ndarray, settings: Settings) -> np.ndarray:
     return in_blocks(compute, backscatter, cue_reach_px(settings))
 
 
-def sar_cue_layer(backscatter: Layer, grid: Grid, settings: Settings) -> Layer:
+def sar_cue_layer(backscatter: Layer, grid: Grid, settings: FusionSettings) -> Layer:
     return Stage(partial(sar_cues, settings=settings), [backscatter], cue_reach_px(settings), grid)
 
 
 @dataclass(frozen=True)
 class SarThresholds:
-    scale: Scale
+    scale: CueSum
     radiance: float
 
     @classmethod
-    def fit(cls, sample: np.ndarray, settings: Settings) -> SarThresholds:
+    def fit(cls, sample: np.ndarray, settings: FusionSettings) -> SarThresholds:
         """From the (4, n) cues of a sample of the scene."""
-        return cls(Scale.fit(sample, WEIGHTS), float(np.percentile(sample[RADIANCE], settings.sar_radiance)))
+        return cls(CueSum.fit(sample, WEIGHTS), float(np.percentile(sample[RADIANCE], settings.sar_radiance)))
 
 
-def sar_roads(cues: np.ndarray, thresholds: SarThresholds, settings: Settings) -> np.ndarray:
+def sar_roads(cues: np.ndarray, thresholds: SarThresholds, settings: FusionSettings) -> np.ndarray:
     """The road map: contrast and radiance against their thresholds, then the area filter."""
     score = thresholds.scale.score(cues, least_contrast(settings.sar_contrast, 3, settings))
     score[cues[RADIANCE] > thresholds.radiance] = 0
@@ -72,7 +72,7 @@ def sar_roads(cues: np.ndarray, thresholds: SarThresholds, settings: Settings) -
     return score
 
 
-def large_at_one_angle(candidates: np.ndarray, degrees: np.ndarray, settings: Settings) -> np.ndarray:
+def large_at_one_angle(candidates: np.ndarray, degrees: np.ndarray, settings: FusionSettings) -> np.ndarray:
     """The candidates in a large enough patch of one direction. Neighbouring angles count as one, for bends."""
     steps = np.where(candidates, np.rint(degrees * (settings.angles / 180)), 255).astype(np.uint8)
     places = np.flatnonzero(candidates)
@@ -94,5 +94,5 @@ def large_at_one_angle(candidates: np.ndarray, degrees: np.ndarray, settings: Se
     return kept.reshape(candidates.shape)
 
 
-def area_reach_px(settings: Settings) -> int:
+def area_reach_px(settings: FusionSettings) -> int:
     return min(math.ceil(settings.min_area * WIDTH_PX**2), LONG_PX) + 1

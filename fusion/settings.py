@@ -25,8 +25,8 @@ def _choice(choices: tuple[str, ...], label: str, *stages: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Settings:
-    """None is drawn from the scene. Defaults that name no source were tuned on the benchmark's training scenes."""
+class FusionSettings:
+    """None is estimated from the scene. Defaults that name no source were tuned on the benchmark's training scenes."""
 
     road_width: float = field(metadata={"label": "Road width (m)", "limits": (0.01, 1e4), "stages": ()})
     # The paper's N0.
@@ -73,4 +73,4 @@ class Settings:
 
 def options(*stages: str) -> list[Field[Any]]:
     """The fields that these stages use, but for the road's width, which all do."""
-    return [option for option in fields(Settings) if set(option.metadata["stages"]) & set(stages)]
+    return [option for option in fields(FusionSettings) if set(option.metadata["stages"]) & set(stages)]

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import cv2
 import numpy as np
 
-from .settings import FAINT, WIDTH_PX, Settings
+from .settings import FAINT, WIDTH_PX, FusionSettings
 from .templates import shifted_sum
 
 Shift = tuple[float, float]  # columns and rows by which a map must move
@@ -16,10 +16,10 @@ Shift = tuple[float, float]  # columns and rows by which a map must move
 NO_SHIFT = "The two share too few roads, so no shift was removed. If they lie far apart, raise the greatest shift."
 MAX_SHIFT_PX = 16 * WIDTH_PX
 LEAST_CORRELATION = 0.1
-PULL = 0.004  # per square pixel: one straight road says nothing of a shift along itself, so the least is taken
+SHIFT_PENALTY = 0.004  # per square pixel: a shift along a straight road cannot be measured, so the smallest is taken
 
 
-def search_px(sensor_pixel_m: float, settings: Settings) -> int:
+def search_px(sensor_pixel_m: float, settings: FusionSettings) -> int:
     """How far to look: by default six of the coarser sensor's pixels, or a road's width if that is more."""
     limit_m = max(6 * sensor_pixel_m, settings.road_width) if settings.max_shift is None else settings.max_shift
     return min(math.ceil(limit_m / settings.pixel_m - 1e-6), MAX_SHIFT_PX)
@@ -38,14 +38,16 @@ def estimate_shift(pairs: Iterable[tuple[np.ndarray, np.ndarray]], limit_px: int
             energies += (moving**2).sum(), (fixed**2).sum()
     correlation = products / max(math.sqrt(energies.prod()), 1e-9)
     steps = np.arange(-reach, reach + 1)
-    merit = correlation * (1 - PULL * np.minimum(steps**2 + steps[:, None] ** 2, 100))
-    row, col = (int(index) for index in np.unravel_index(merit.argmax(), merit.shape))
+    penalised = correlation * (1 - SHIFT_PENALTY * np.minimum(steps**2 + steps[:, None] ** 2, 100))
+    row, col = (int(index) for index in np.unravel_index(penalised.argmax(), penalised.shape))
     if correlation[row, col] < LEAST_CORRELATION or reach in (abs(row - reach), abs(col - reach)):
         return None
-    return col - reach + _summit(merit[row, col - 1 : col + 2]), row - reach + _summit(merit[row - 1 : row + 2, col])
+    return col - reach + _parabola_peak(penalised[row, col - 1 : col + 2]), row - reach + _parabola_peak(
+        penalised[row - 1 : row + 2, col]
+    )
 
 
-def _summit(values: np.ndarray) -> float:
+def _parabola_peak(values: np.ndarray) -> float:
     """Where the parabola through three values peaks, from the middle one."""
     return round(float((values[2] - values[0]) / max(2 * (2 * values[1] - values[0] - values[2]), 1e-9)), 2)
 

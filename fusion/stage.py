@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..imagery import Grid, Window
 from ..imagery.memory import release_memory
-from ..jobs import Feedback
+from ..jobs import Feedback, usable_cores
 from .settings import TILE_LIMITS_PX, TILE_PX
 
 T = TypeVar("T")
@@ -77,7 +77,7 @@ def in_blocks(
     return np.asarray(out)
 
 
-def cores(grid: Grid, tile_px: int = TILE_PX) -> list[Window]:
+def tile_windows(grid: Grid, tile_px: int = TILE_PX) -> list[Window]:
     if not TILE_LIMITS_PX[0] <= tile_px <= TILE_LIMITS_PX[1]:
         raise InputError(f"A tile cannot be {tile_px} px. Give a size from {TILE_LIMITS_PX[0]} to {TILE_LIMITS_PX[1]}.")
     return [tile.clipped(grid.window) for tile in grid.window.tiles(tile_px)]
@@ -86,7 +86,7 @@ def cores(grid: Grid, tile_px: int = TILE_PX) -> list[Window]:
 def each_tile(compute: Callable[[Window], T], windows: Sequence[Window], feedback: Feedback) -> Iterator[T]:
     """The results in order, computed on all cores. No more tiles are held than there are threads."""
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    threads = int(limit) if limit.isdigit() and int(limit) else os.cpu_count() or 1
+    threads = int(limit) if limit.isdigit() and int(limit) else usable_cores()
     waiting = deque(windows)
     running: deque[Future[T]] = deque()
     with ThreadPoolExecutor(threads) as pool:

@@ -28,20 +28,20 @@ from .inputs import (
 from .median import median_reach_px, rotated_median
 from .sar import CONTRAST, DIRECTION, RADIANCE, sar_cue_layer
 from .segments import segment_reach_px
-from .settings import Settings
+from .settings import FusionSettings
 from .shift import Shift, estimate_shift, search_px, shift_reach_px, shifted
-from .stage import Layer, Stage, cores, each_tile
+from .stage import Layer, Stage, each_tile, tile_windows
 from .terrain import half_stretch_px, reject_ridges
 
 
 @dataclass(frozen=True)
-class Map:
+class GriddedLayer:
     layer: Layer
     grid: Grid
 
     def write(self, paths: Sequence[Path | None], feedback: Feedback = SILENT, bands: int = 1) -> None:
         """Share the layer's planes out among GeoTIFFs of `bands` each. A path of None drops its share."""
-        tiles = cores(self.grid)
+        tiles = tile_windows(self.grid)
         with ExitStack() as files:
             writers = [
                 files.enter_context(create_raster(path, self.grid, np.float32, bands, np.nan)) if path else None
@@ -54,19 +54,19 @@ class Map:
                         writer.flush()
 
 
-def as_map(roads: Image, settings: Settings, feedback: Feedback = SILENT) -> Map:
+def as_map(roads: Image, settings: FusionSettings, feedback: Feedback = SILENT) -> GriddedLayer:
     grid = common_grid([roads], settings)
-    return Map(road_map(roads, grid, feedback), grid)
+    return GriddedLayer(road_map(roads, grid, feedback), grid)
 
 
-def sar_features(sar: Image, settings: Settings) -> Map:
+def sar_features(sar: Image, settings: FusionSettings) -> GriddedLayer:
     """Direction, least radiance and contrast."""
     grid = common_grid([sar], settings)
     cues = sar_cue_layer(sar_layer(sar, grid), grid, settings)
-    return Map(lambda window: cues(window)[[DIRECTION, RADIANCE, CONTRAST]], grid)
+    return GriddedLayer(lambda window: cues(window)[[DIRECTION, RADIANCE, CONTRAST]], grid)
 
 
-def without_ridges(roads: Image, dem: Image, settings: Settings, feedback: Feedback = SILENT) -> Map:
+def without_ridges(roads: Image, dem: Image, settings: FusionSettings, feedback: Feedback = SILENT) -> GriddedLayer:
     given = as_map(roads, settings, feedback)
     check_dem(dem)
     check_overlaps(dem, [roads])
@@ -74,12 +74,12 @@ def without_ridges(roads: Image, dem: Image, settings: Settings, feedback: Feedb
     half_px = half_stretch_px(dem.grid.resolution_m(), settings)
     reject = partial(reject_ridges, half_px=half_px, settings=settings)
     layers = [given.layer, dem_layer(dem, given.grid)]
-    return Map(Stage(reject, layers, segment_reach_px(half_px), given.grid), given.grid)
+    return GriddedLayer(Stage(reject, layers, segment_reach_px(half_px), given.grid), given.grid)
 
 
 def aligned(
-    roads: Image, reference: Image, settings: Settings, feedback: Feedback = SILENT
-) -> tuple[Map, Shift | None]:
+    roads: Image, reference: Image, settings: FusionSettings, feedback: Feedback = SILENT
+) -> tuple[GriddedLayer, Shift | None]:
     """The roads on the reference's grid, and the shift that was removed, if one was found."""
     grid = common_grid([reference, roads], settings)
     moving, fixed = road_map(roads, grid, feedback), road_map(reference, grid, feedback)
@@ -88,15 +88,17 @@ def aligned(
     shift = estimate_shift(((moving(patch), fixed(patch)) for patch in patches), limit_px) if limit_px else None
     if shift:
         moving = Stage(partial(shifted, shift=shift), [moving], shift_reach_px(shift), grid)
-    return Map(moving, grid), shift
+    return GriddedLayer(moving, grid), shift
 
 
-def fused(sar: Image, optical: Image, water: Image | None, settings: Settings, feedback: Feedback = SILENT) -> Map:
+def fused(
+    sar: Image, optical: Image, water: Image | None, settings: FusionSettings, feedback: Feedback = SILENT
+) -> GriddedLayer:
     grid = common_grid([optical, sar], settings)
     maps = [road_map(image, grid, feedback) for image in (sar, optical)]
     decided = Stage(partial(decide, settings=settings), maps, decision_reach_px(settings), grid)
     if water is None:
-        return Map(decided, grid)
+        return GriddedLayer(decided, grid)
     check_placed(water)
     check_overlaps(water, [optical, sar])
     wet = road_map(water, grid, feedback)
@@ -104,10 +106,10 @@ def fused(sar: Image, optical: Image, water: Image | None, settings: Settings, f
     def dry(window: Window) -> np.ndarray:
         return without_water(decided(window), wet(window))
 
-    return Map(dry, grid)
+    return GriddedLayer(dry, grid)
 
 
-def median_filtered(roads: Image, settings: Settings, feedback: Feedback = SILENT) -> Map:
+def median_filtered(roads: Image, settings: FusionSettings, feedback: Feedback = SILENT) -> GriddedLayer:
     given = as_map(roads, settings, feedback)
     stage = Stage(partial(rotated_median, settings=settings), [given.layer], median_reach_px(settings), given.grid)
-    return Map(stage, given.grid)
+    return GriddedLayer(stage, given.grid)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .segments import Segments
-from .settings import WIDTH_PX, Settings
+from .settings import WIDTH_PX, FusionSettings
 
 STRETCH_LIMITS_PX = (5 * WIDTH_PX, 16 * WIDTH_PX)
 LEAST_POINTS = 4
 
 
-def half_stretch_px(dem_pixel_m: float, settings: Settings) -> int:
+def half_stretch_px(dem_pixel_m: float, settings: FusionSettings) -> int:
     """A slope is fitted over eight of the DEM's pixels, if that is between 10 and 32 road widths."""
     return int(np.clip(4 * dem_pixel_m / settings.pixel_m, *STRETCH_LIMITS_PX))
 
@@ -33,7 +33,7 @@ def profile(segments: Segments, height_m: np.ndarray, pixel_m: float) -> tuple[n
     return np.abs(rise) / pixel_m, np.sqrt(np.maximum(zz - z * z - rise * (xz - x * z), 0))
 
 
-def reject_ridges(score: np.ndarray, height_m: np.ndarray, half_px: int, settings: Settings) -> np.ndarray:
+def reject_ridges(score: np.ndarray, height_m: np.ndarray, half_px: int, settings: FusionSettings) -> np.ndarray:
     """The road map less every stretch that is too steep or too uneven. Where the DEM is void, nothing goes."""
     if np.isnan(height_m).all():
         return score

@@ -13,7 +13,7 @@ from shapely.geometry import MultiLineString
 from waytrace.__main__ import main
 from waytrace.batch import workers
 from waytrace.fusion.chain import fuse
-from waytrace.fusion.settings import Settings
+from waytrace.fusion.settings import FusionSettings
 from waytrace.imagery import open_image
 from waytrace.imagery.writing import write_raster
 from waytrace.models.extract import extract
@@ -222,7 +222,7 @@ def test_fuse_resumes_to_the_plugins_own_result_and_writes_the_mask(mountains, n
     assert fuse_command(*command, "--max-slope", 12) == 1 and "max slope" in capsys.readouterr().err
     computed.limit = None
     assert fuse_command(*command) == 0 and len(computed) == 4
-    roads, _ = fuse(*map(scene.image, ("sar", "optical", "dem")), Settings(20))
+    roads, _ = fuse(*map(scene.image, ("sar", "optical", "dem")), FusionSettings(20))
     found = network(tmp_path / "roads.gpkg")
     assert roads and [(points, fields["sources"]) for points, fields in found] == [
         (list(road.line.coords), road.sources) for road in roads

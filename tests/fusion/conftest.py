@@ -3,7 +3,7 @@ import pytest
 from shapely.ops import unary_union
 
 from waytrace.fusion.chain import fuse
-from waytrace.fusion.settings import Settings
+from waytrace.fusion.settings import FusionSettings
 from waytrace.synthetic.mountains import ROAD_WIDTH_M, generate_mountains
 
 
@@ -19,7 +19,7 @@ def valley_files(valley, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def valley_roads(valley):
-    return fuse(*map(valley.image, ("sar", "optical", "dem")), Settings(ROAD_WIDTH_M))[0]
+    return fuse(*map(valley.image, ("sar", "optical", "dem")), FusionSettings(ROAD_WIDTH_M))[0]
 
 
 @pytest.fixture(scope="session")

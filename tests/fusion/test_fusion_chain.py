@@ -7,13 +7,13 @@ from osgeo import gdal
 from waytrace.errors import CancelledError, WaytraceError
 from waytrace.fusion.chain import fuse, prepare
 from waytrace.fusion.network import write_mask
-from waytrace.fusion.settings import Settings
+from waytrace.fusion.settings import FusionSettings
 from waytrace.imagery import Image, Window, open_image
 from waytrace.imagery.source import ArraySource
 from waytrace.jobs import Feedback
 from waytrace.synthetic import generate
 
-SETTINGS = Settings(road_width=20)
+SETTINGS = FusionSettings(road_width=20)
 
 
 def image(array, grid, sensor="optical", name="made.tif"):
@@ -87,7 +87,7 @@ def test_an_undeclared_void_in_the_dem_cuts_no_road(valley, lengths):
 
 def test_a_residual_shift_is_measured_and_removed():
     town = generate(1, 384)
-    chain, _ = prepare(image(town.sar, moved(town.grid, 5, 3), "sar"), town.image(), None, Settings(8))
+    chain, _ = prepare(image(town.sar, moved(town.grid, 5, 3), "sar"), town.image(), None, FusionSettings(8))
     assert np.array(chain.calibration.shift) * 8 / 3 == pytest.approx((-5, 3), abs=1)
     _, radar, seen = np.nan_to_num(chain(chain.inputs.grid.window)) > 0.5
     assert (radar & seen).sum() > 0.7 * min(radar.sum(), seen.sum())
@@ -95,7 +95,7 @@ def test_a_residual_shift_is_measured_and_removed():
 
 def test_dark_roads_are_found_in_an_optical_image():
     town = generate(2, 384, dark_roads=True)
-    roads, _ = fuse(None, town.image(), None, Settings(8))
+    roads, _ = fuse(None, town.image(), None, FusionSettings(8))
     assert sum(road.line.intersection(town.roads[0].buffer(6)).length for road in roads) > 0.8 * town.roads[0].length
 
 
@@ -132,7 +132,7 @@ def test_a_run_can_be_cancelled_between_tiles(valley):
         ("sar", lambda scene: image(scene.sar * 0, scene.grid, "sar"), "only nodata or padding"),
         ("dem", lambda scene: image(scene.optical, scene.grid), "4 bands, so it is no DEM"),
         ("sar", lambda scene: image(scene.dem, scene.grid.scaled(6, 6), "sar"), "narrower than a pixel of made.tif"),
-        ("settings", lambda scene: Settings(900), "under 4 roads"),
+        ("settings", lambda scene: FusionSettings(900), "under 4 roads"),
     ],
 )
 def test_bad_input_gets_a_message_that_names_the_cause(valley, name, spoil, cause):
@@ -144,7 +144,7 @@ def test_bad_input_gets_a_message_that_names_the_cause(valley, name, spoil, caus
 def test_a_real_pair_gives_its_freeways(shared_data):
     folder = shared_data / "los-angeles" / "train"
     roads, grid = fuse(
-        *(open_image(folder / name / "127.tif", name) for name in ("sar", "optical")), None, Settings(58)
+        *(open_image(folder / name / "127.tif", name) for name in ("sar", "optical")), None, FusionSettings(58)
     )
     truth = gdal.Open(str(folder / "optical" / "127.mask.tif")).ReadAsArray()
     places = [road.line.interpolate(at).coords[0] for road in roads for at in np.arange(5, road.line.length - 5, 50)]

@@ -12,12 +12,12 @@ from waytrace.fusion.decision import by_overlap, decide
 from waytrace.fusion.median import any_median, rotated_median
 from waytrace.fusion.pruning import keep_connected
 from waytrace.fusion.segments import Segments
-from waytrace.fusion.settings import SURE, Settings
+from waytrace.fusion.settings import SURE, FusionSettings
 from waytrace.fusion.shift import estimate_shift, shifted
 from waytrace.fusion.templates import Rectangle, rectangles
 from waytrace.fusion.terrain import profile, reject_ridges
 
-SETTINGS = Settings(road_width=15)  # pixels of 5 m
+SETTINGS = FusionSettings(road_width=15)  # pixels of 5 m
 NOISE = np.random.default_rng(0).random((160, 160), np.float32)
 
 
@@ -139,7 +139,7 @@ def test_no_shift_is_claimed_between_maps_that_share_no_road():
 
 
 def test_the_rotated_median_is_the_union_of_weighted_medians():
-    mask, settings = NOISE[:60, :60] > 0.6, Settings(15, angles=4)
+    mask, settings = NOISE[:60, :60] > 0.6, FusionSettings(15, angles=4)
     low, high = bracket = np.zeros((2, 20, 20), bool)
     for template in rectangles(4, 19, 1.5):
         weights = np.rint(template.kernel() * 1e3).astype(int)
@@ -172,4 +172,4 @@ def test_pruning_drops_only_short_pieces_far_from_all_others():
 @pytest.mark.parametrize("values", [{"road_width": 0}, {"road_width": np.nan}, {"angles": 1}, {"rule": "vote"}])
 def test_a_setting_out_of_range_is_refused(values):
     with pytest.raises(InputError, match=r"Give a number|Choose from"):
-        Settings(**{"road_width": 10, **values})
+        FusionSettings(**{"road_width": 10, **values})

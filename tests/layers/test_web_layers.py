@@ -19,7 +19,7 @@ from shapely.ops import unary_union
 
 from waytrace.errors import CancelledError, ImageError, SeedError
 from waytrace.fusion.chain import fuse
-from waytrace.fusion.settings import Settings
+from waytrace.fusion.settings import FusionSettings
 from waytrace.imagery import Grid, Image, Window
 from waytrace.imagery.areas import scene_source
 from waytrace.imagery.ground import as_wkt
@@ -258,7 +258,7 @@ def test_extract_maps_an_extent_of_a_web_layer(server, road, run_algorithm, feed
 def test_fuse_reads_a_web_layer_only_under_the_sar_image(server, scene, road):
     grid = Grid(SIZE, SIZE, (LEFT, PIXEL, 0, TOP, 0, -PIXEL), as_wkt("EPSG:3857"))
     sar = Image(ArraySource(scene.sar, grid), "sar")
-    roads, mask_grid = fuse(sar, layer_image(web_layer(server)), None, Settings(road_width=8 * PIXEL / 2))
+    roads, mask_grid = fuse(sar, layer_image(web_layer(server)), None, FusionSettings(road_width=8 * PIXEL / 2))
     both = unary_union([one.line for one in roads if one.sources == "sar+optical"])
     assert both.intersection(road.buffer(4 * PIXEL)).length > 0.7 * road.length
     assert mask_grid.width * mask_grid.transform[1] < 1.1 * SIZE * PIXEL
