@@ -3,7 +3,7 @@ PYTHON := .venv/bin/python
 # Tests run one process a core, so each keeps to one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1 $(PYTHON) -m pytest
 JOBS ?= auto
-export IMAGE
+export IMAGE SCENES
 
 .PHONY: run test setup lint test-desktop test-qgis-3.40 bench zip
 
@@ -29,7 +29,7 @@ test-qgis-3.40:
 	bash scripts/in_debian13.sh make test JOBS=$(JOBS) ARGS='$(ARGS)'
 
 bench: setup
-	$(PYTHON) -m waytrace.benchmarks $(ONLY)
+	$(PYTHON) -m waytrace.benchmarks $(ONLY) $${SCENES:+--scenes "$$SCENES"} $(if $(SENSOR),--sensor $(SENSOR))
 
 zip:
 	python3 scripts/make_zip.py

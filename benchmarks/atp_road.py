@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,7 +19,8 @@ from ..synthetic.decoys import decoy_scene, wrong_turns
 from ..trackers import trace
 from ..trackers.pois import place
 from ..trackers.pois.tables import read_table
-from .harness import SHARED, Figure, digitize, digitizer_figures, shared_data
+from . import digitizer
+from .harness import Figure, digitize, digitizer_figures, shared_data
 
 ON_ROAD_M = 6.5
 SEEDS = range(100, 110)  # none of these scenes was used for tuning
@@ -86,9 +86,6 @@ def _decoys() -> Iterator[Figure]:
 
 def _precision(use_pois: bool) -> float:
     """The digitizer's command line takes no POIs, so it is called as a module."""
-    spec: Any = importlib.util.spec_from_file_location("digitizer", SHARED / "tools" / "digitizer.py")
-    digitizer = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(digitizer)
     table = read_table(shared_data("los-angeles/pois.csv"))
 
     def open_tracker(path: Path) -> Any:

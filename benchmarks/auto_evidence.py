@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import runpy
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,8 @@ from ..imagery import open_image
 from ..trackers.api import checked
 from ..trackers.auto import AutoSettings, track
 from ..trackers.request import XY, Request
-from .harness import SHARED, Figure, shared_data
+from . import digitizer
+from .harness import Figure, shared_data
 
 FOLDERS = {"massachusetts/val": "optical", "elsewhere": "optical", "los-angeles/val/sar": "sar"}
 VARIANTS = {
@@ -44,8 +44,7 @@ def tracker(
 def run() -> Iterator[Figure]:
     for name, sensor in FOLDERS.items():
         folder = shared_data(name)
-        digitizer = runpy.run_path(str(SHARED / "tools" / "digitizer.py"))
         for label, settings in VARIANTS.items():
-            scores = digitizer["score"](digitizer["scenes"]([folder]), partial(tracker, sensor, settings), "click")
+            scores = digitizer.score(digitizer.scenes([folder]), partial(tracker, sensor, settings), "click")
             for key in ("saving", "precision", "recall"):
                 yield Figure(f"{name}, {label}: {key}", scores[key])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import runpy
 import tempfile
 import time
 from collections.abc import Iterator
@@ -21,14 +20,13 @@ from ..trackers.api import trace_steps
 from ..trackers.auto import LiveWire
 from ..trackers.request import XY, Request
 from ._mosaic import mosaic
-from .harness import SHARED, Figure, measure, shared_data
+from .harness import Figure, digitize, measure, shared_data
 
 
 def by_clicks(paths: list[Path]) -> float:
     """The seconds that the digitizer waits for the tracker."""
-    digitizer = runpy.run_path(str(SHARED / "tools" / "digitizer.py"))
     load_model("optical")
-    scores = digitizer["score"](paths, digitizer["waytrace_tracker"]("auto", "optical"), "click")
+    scores = digitize(paths[0].parent)
     return float(scores["s_per_km"] * scores["road_km"])
 
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import json
 import multiprocessing
+import os
 import re
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
@@ -14,7 +12,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from . import digitizer
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+DATA = Path(os.environ.get("WAYTRACE_DATA", SHARED / "data"))
 
 
 class Unavailable(Exception):
@@ -34,31 +35,38 @@ class Figure:
         high_enough = self.at_least is None or self.value >= self.at_least
         return high_enough and (self.at_most is None or self.value <= self.at_most)
 
+    def holds(self, floor: float | None) -> bool:
+        """Whether it is no worse than its recorded floor or, with none, its target."""
+        if floor is None:
+            return self.met
+        return self.value >= floor if self.at_most is None else self.value <= floor
+
     def __str__(self) -> str:
         limits = ((">=", self.at_least), ("<=", self.at_most))
         target = ", ".join(f"{sign} {limit:g}" for sign, limit in limits if limit is not None)
-        verdict = f"{target:<10} {'met' if self.met else 'MISSED'}" if target else ""
+        verdict = f"target {target:<10} {'met' if self.met else 'not met'}" if target else ""
         return f"  {self.name:<68} {self.value:>10.3f} {self.unit:<6} {verdict}".rstrip()
 
 
 def shared_data(name: str = "") -> Path:
     """A folder or file of the real imagery."""
-    path = SHARED / "data" / name
+    path = DATA / name
     if not path.exists():
-        raise Unavailable(f"needs ../shared/data/{name}")
+        raise Unavailable(f"needs {name} in the folder that WAYTRACE_DATA names")
     return path
 
 
 def digitize(
-    folder: str | Path, method: str = "auto", sensor: str = "optical", gesture: str = "click"
+    folder: str | Path,
+    method: str = "auto",
+    sensor: str = "optical",
+    gesture: str = "click",
+    tolerance: float = digitizer.ON_ROAD,
+    model: Path | None = None,
 ) -> dict[str, float]:
     """The simulated digitizer's figures for a folder: one of the real imagery by its name, or any by its full path."""
-    tool = SHARED / "tools" / "digitizer.py"
-    if not tool.exists():
-        raise Unavailable("needs ../shared/tools/digitizer.py")
-    options = ["--method", method, "--sensor", sensor, "--gesture", gesture, "--json"]
-    command = [sys.executable, str(tool), str(shared_data(str(folder))), *options]
-    return dict(json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout))
+    images = digitizer.scenes([shared_data(str(folder))])
+    return digitizer.score(images, digitizer.waytrace_tracker(method, sensor, model), gesture, tolerance)
 
 
 def digitizer_figures(

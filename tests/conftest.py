@@ -33,7 +33,8 @@ name_this_checkout_waytrace()
 
 
 def fail_a_skip_in_ci(report):
-    if report.skipped and os.environ.get("CI") == "true":
+    """With the real imagery at hand, CI has all that any test needs."""
+    if report.skipped and os.environ.get("CI") == "true" and (ROOT.parent / "shared").is_dir():
         report.outcome, report.longrepr = "failed", f"Nothing may be skipped in CI: {report.longrepr}"
     return report
 
