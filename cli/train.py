@@ -6,10 +6,10 @@ import argparse
 import json
 from dataclasses import asdict, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..models.recipe import AUGMENTATIONS, NETWORKS, OPTIMISERS, PRESETS, Network, Recipe
+from ..models.recipe import AUGMENTATIONS, NETWORKS, OPTIMISERS, PAPERS, PRESETS, Network, Recipe
 
 if TYPE_CHECKING:
     from ..models.training.checkpoint import Checkpoint
@@ -18,32 +18,32 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("data", type=Path, help='a folder of NAME.tif and NAME.mask.tif, or the output of "Cut training tiles"')
+    add("data", type=Path, nargs="+", help='folders of NAME.tif and NAME.mask.tif, or from "Cut training tiles"')
     add("--output", "-o", type=Path, required=True, help="the checkpoint to write, such as roads.safetensors")
+    add("--shares", type=float, nargs="+", help="of the patches, one for each folder (default: equal)")
+    add("--resolution", type=float, metavar="M", help="the pixel size to train at (default: the first folder's)")
     add("--sar", type=Path, help="a folder with a SAR image of the same name for each scene")
     add("--sensor", choices=("optical", "sar"), help="what the scenes are (default: guess)")
-    add("--network", choices=NETWORKS, default=Network.name)
-    add("--preset", choices=PRESETS, default=Network.preset, help="the paper's size, or narrow for a CPU")
-    add("--fusion-level", type=int, default=Network.fusion_level, help="where UU-Net's encoders unite, 1 to 5")
-    add("--no-fourier", action="store_true", help="leave out the Swin network's Fourier blocks")
-    add("--pretrained", action="store_true", help="start the compact network from ImageNet weights (downloads 47 MB)")
-    add("--init", metavar="MODEL", help='fine-tune a checkpoint, an exported model, or "optical", "sar" or "satellite"')
+    add("--recipe", choices=PAPERS, help="a paper's network, patch size, optimiser, loss and augmentation")
+    add("--network", dest="name", choices=NETWORKS, help=f"default: {Network.name}")
+    add("--preset", choices=PRESETS, help="the paper's size (the default), or narrow for a CPU")
+    add("--fusion-level", type=int, help=f"where UU-Net's encoders unite, 1 to 5 (default: {Network.fusion_level})")
+    add("--no-fourier", dest="fourier", action="store_false", default=None, help="leave out the Fourier blocks")
+    add("--pretrained", action="store_true", help="start the compact network from downloaded ImageNet weights")
+    add("--init", metavar="MODEL", help="fine-tune a checkpoint, an exported model, or a shipped one by its name")
     add("--resume", action="store_true", help="go on from the checkpoint at --output")
-    add("--steps", type=int, default=Recipe.steps)
+    add("--steps", type=int, help=f"default: {Recipe.steps}")
     add("--minutes", type=float, help="stop after this long, if that is before --steps")
-    add("--batch", type=int, default=Recipe.batch)
-    add("--patch", dest="patch_px", type=int, default=Recipe.patch_px, metavar="PX")
-    add("--learning-rate", type=float, default=Recipe.learning_rate)
-    add("--optimiser", choices=OPTIMISERS, default=Recipe.optimiser, help="muon learns more from a step")
-    add("--augmentation", choices=AUGMENTATIONS, default=Recipe.augmentation)
-    add(
-        "--simulate-sar",
-        type=Path,
-        metavar="FOLDER",
-        help="optical scenes to redraw as SAR for a quarter of the patches",
-    )
-    add("--validation-share", type=float, default=Recipe.validation_share, help="of the scenes, to hold out")
-    add("--seed", type=int, default=Recipe.seed)
+    add("--batch", type=int, help=f"default: {Recipe.batch}")
+    add("--patch", dest="patch_px", type=int, metavar="PX", help=f"default: {Recipe.patch_px}")
+    add("--learning-rate", type=float, help=f"default: {Recipe.learning_rate}")
+    add("--optimiser", choices=OPTIMISERS, help="muon learns more from a step (default: adam)")
+    add("--augmentation", choices=AUGMENTATIONS, help=f"default: {Recipe.augmentation}")
+    add("--freeze", nargs="+", metavar="PART", help="parts to leave as they are: conv1 bn1 layer1 saves a third")
+    add("--simulate-sar", type=Path, metavar="FOLDER", help="optical scenes to redraw as SAR for some of the patches")
+    add("--redraw-as-sar", action="store_true", help="train a SAR model on these optical scenes alone, redrawn")
+    add("--validation-share", type=float, help=f"of the scenes, to hold out (default: {Recipe.validation_share})")
+    add("--seed", type=int)
     add("--threads", type=int, help="CPU threads (default: all)")
 
 
@@ -53,71 +53,98 @@ def run(options: argparse.Namespace) -> int:
     from ..models.training.sampling import Sampler
     from ..models.training.scenes import find_scenes
 
-    recipe = Recipe(**{field.name: getattr(options, field.name) for field in fields(Recipe)})
+    name, recipe = PAPERS.get(options.recipe, (None, Recipe()))
+    recipe, options.name = replace(recipe, **_given(options, Recipe)), options.name or name
     if options.output.exists() and not options.resume:
         raise InputError(f"{options.output} exists. Add --resume to go on with it, or choose another name.")
+    if options.redraw_as_sar:
+        options.sensor = "optical"
     prepare(recipe.seed, options.threads)
-    start = Checkpoint.load(options.output) if options.resume else _initial_model(options.init)
-    fused = bool(start.card.sar_bands) if start else options.network == "uunet"
-    scenes, validation = _scenes(options, fused)
-    start = start or _new_model(options, scenes)
-    if options.init and not options.resume:
-        start = _adapted(start, scenes, options.sensor)
+    start = Checkpoint.load(options.output) if options.resume else _initial_model(options)
+    fused = bool(start.card.sar_bands) if start else NETWORKS[options.name or Network.name].fuses_sar
+    scenes, validation = _scenes(options, recipe, fused)
+    if not options.resume:
+        start = _fine_tuned(start, options, scenes) if start else _new_model(options, recipe, scenes)
+    assert start  # nosec B101: for the type checker
     simulated = find_scenes(options.simulate_sar) if options.simulate_sar else []
+    if options.redraw_as_sar:
+        scenes, validation, simulated = [], [], scenes + validation + simulated
+        start = replace(start, card=replace(start.card, sensor="sar"))
     result = train(start, Sampler(scenes, start.card, recipe, simulated), validation, options.output)
     print(f"Wrote {options.output} after {result.state['step']} steps. Next: waytrace export {options.output}")
     return 0
 
 
-def _scenes(options: argparse.Namespace, fused: bool) -> tuple[list[Scene], list[Scene]]:
-    from ..models.training.scenes import find_scenes, hold_out
+def _given(options: argparse.Namespace, settings: type) -> dict[str, Any]:
+    """The fields of a dataclass that the user gave."""
+    values = {field.name: getattr(options, field.name, None) for field in fields(settings)}
+    return {name: value for name, value in values.items() if value is not None}
 
-    parts = [options.data / "train", options.data / "val"]
-    if not all(part.is_dir() for part in parts):
-        return hold_out(find_scenes(options.data, options.sar), options.validation_share)
-    if options.sensor == "sar" and (parts[0] / "sar").is_dir():
-        parts = [part / "sar" for part in parts]
-    training, validation = (
-        find_scenes(part, part / "sar" if fused and (part / "sar").is_dir() else None) for part in parts
-    )
+
+def _scenes(options: argparse.Namespace, recipe: Recipe, fused: bool) -> tuple[list[Scene], list[Scene]]:
+    shares = options.shares or [1.0] * len(options.data)
+    if len(shares) != len(options.data) or not all(0 < share < float("inf") for share in shares):
+        raise InputError(f"--shares needs {len(options.data)} number(s) above zero. Give one for each folder.")
+    if options.sar and len(options.data) > 1:
+        raise InputError("--sar goes with one folder. Put each folder's SAR in train/sar and val/sar instead.")
+    training, validation = [], []
+    for folder, share in zip(options.data, shares):
+        own, held = _split(folder, options, recipe, fused)
+        training += [replace(scene, weight=share / len(own)) for scene in own]
+        validation += held
     return training, validation
 
 
-def _initial_model(name: str | None) -> Checkpoint | None:
-    if not name:
+def _split(folder: Path, options: argparse.Namespace, recipe: Recipe, fused: bool) -> tuple[list[Scene], list[Scene]]:
+    from ..models.training.scenes import find_scenes, hold_out
+
+    if not all((folder / part).is_dir() for part in ("train", "val")):
+        return hold_out(find_scenes(folder, options.sar), recipe.validation_share)
+
+    def scenes(part: str) -> list[Scene]:
+        twins = folder / part / "sar"
+        if options.sar:
+            return find_scenes(folder / part, options.sar / part if (options.sar / part).is_dir() else options.sar)
+        if options.sensor == "sar" and twins.is_dir():
+            return find_scenes(twins)
+        return find_scenes(folder / part, twins if fused and twins.is_dir() else None)
+
+    return scenes("train"), scenes("val")
+
+
+def _initial_model(options: argparse.Namespace) -> Checkpoint | None:
+    if not options.init:
         return None
     from ..models.shipped import model_path
     from ..models.training.checkpoint import Checkpoint
     from ..models.training.export import import_onnx
 
-    path = model_path(name)
+    path = model_path(options.init)
     loaded = import_onnx(path) if path.suffix == ".onnx" else Checkpoint.load(path)
     return Checkpoint(loaded.card, loaded.weights)
 
 
-def _adapted(start: Checkpoint, scenes: list[Scene], sensor: str | None) -> Checkpoint:
+def _fine_tuned(start: Checkpoint, options: argparse.Namespace, scenes: list[Scene]) -> Checkpoint:
     """The model to fine-tune, which keeps its normalisation and takes the new scenes' sensor and resolution."""
     from ..models.training.scenes import describe
 
-    new = describe(scenes, start.card.normalisation, sensor)
-    return replace(start, card=replace(start.card, sensor=new.sensor, resolution_m=new.resolution_m))
+    new = describe(scenes[:1] + scenes[1::8], start.card.normalisation, options.sensor, options.resolution)
+    start = replace(start, card=replace(start.card, sensor=new.sensor, resolution_m=new.resolution_m))
+    network = replace(start.network, **_given(options, Network))
+    if options.name:
+        network = replace(network, centreline=network.architecture.has_centreline)
+    return start if network == start.network else start.grown(network, options.pretrained)
 
 
-def _new_model(options: argparse.Namespace, scenes: list[Scene]) -> Checkpoint:
-    from ..models.architectures import build
-    from ..models.architectures.compact import Compact
-    from ..models.training.checkpoint import Checkpoint
+def _new_model(options: argparse.Namespace, recipe: Recipe, scenes: list[Scene]) -> Checkpoint:
+    from ..models.training.checkpoint import Checkpoint, first_weights
     from ..models.training.scenes import describe
 
-    card = describe(scenes, "tone" if options.network == "compact" else "bands", options.sensor)
+    architecture = NETWORKS[options.name or Network.name]
+    card = describe(scenes, architecture.normalisation, options.sensor, options.resolution)
     network = Network(
-        options.network, options.preset, card.bands, card.sar_bands, options.fusion_level, not options.no_fourier
+        bands=card.bands, sar_bands=card.sar_bands, centreline=architecture.has_centreline, **_given(options, Network)
     )
-    model = build(network)
-    if options.pretrained:
-        if not isinstance(model, Compact):
-            raise InputError("Only the compact network has ImageNet weights. Drop --pretrained.")
-        model.load_pretrained()
-    # A Fourier block sees its whole tile, so it must run at the size that it was trained on.
-    tile_px = options.patch_px if network.name == "swin-fourier" else card.tile_px
-    return Checkpoint(replace(card, network=json.dumps(asdict(network)), tile_px=tile_px), model.state_dict())
+    tile_px = recipe.patch_px if architecture.sees_whole_tile else card.tile_px
+    card = replace(card, network=json.dumps(asdict(network)), tile_px=tile_px)
+    return Checkpoint(card, first_weights(network, options.pretrained))

@@ -11,7 +11,7 @@ from ..imagery.source import Source
 from ..imagery.tiles import Cache
 from ..jobs import SILENT, Feedback
 from .inputs import read_channels
-from .runtime import Model
+from .runtime import ROAD, Model
 from .tiling import Tiling
 
 MIRROR_PX = 16  # how far tiles reach past the image, so that its edge is not a tile's edge
@@ -19,20 +19,30 @@ CACHE_BYTES = 96 * 2**20  # three rows of tiles across a band of `segment.BAND_P
 
 
 class Prediction(Source):
-    """`image`, and `sar` if any, are on the grid that the model is to see. No value depends on the window read."""
+    """One band for each of the model's `outputs`. No value depends on the window read.
 
-    band_names = ("road",)
+    `image`, and `sar` if any, are on the grid that the model is to see.
+    """
+
     value_range = (0.0, 1.0)
 
-    def __init__(self, model: Model, image: Image, sar: Image | None = None, bands: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        model: Model,
+        image: Image,
+        sar: Image | None = None,
+        bands: Sequence[int] = (),
+        outputs: Sequence[str] = (ROAD,),
+    ) -> None:
         self.model, self.image, self.sar, self.bands = model, image, sar, bands
         self.name, self.grid = image.name, image.grid
+        self.outputs, self.band_names = outputs, tuple(name or "road" for name in outputs)
         card = model.card
         # Waytrace's networks are trained right up to a tile's edge, and a mirror would make roads of stripes along it.
         margin_px = 0 if card.network else MIRROR_PX
         self.tiling = Tiling.of(self.grid.window, card.tile_px, card.overlap_percent, model.has_fixed_size, margin_px)
         self.feedback: Feedback = SILENT
-        self._cache = Cache(CACHE_BYTES)
+        self._cache = Cache(CACHE_BYTES * len(outputs))
 
     def channels(self, tile: Window) -> np.ndarray:
         """The model's input for a tile, mirrored past the image's edge."""
@@ -47,23 +57,24 @@ class Prediction(Source):
         return [tile for tile in self.tiling.touching(window) if tile not in self._cache]
 
     def tile(self, tile: Window, channels: np.ndarray | None = None) -> np.ndarray:
-        """One tile's probability, NaN for nodata. Pass its `channels` if they are read already."""
+        """One tile's bands, NaN for nodata. Pass its `channels` if they are read already."""
 
         def predict() -> np.ndarray:
             self.feedback.check()
             given = self.channels(tile) if channels is None else channels
             missing = np.isnan(given).any(axis=0)
-            probability = np.nan if missing.all() else self.model.predict(given)[0]
-            return np.where(missing, np.nan, probability).astype(np.float32, copy=False)
+            bands = np.zeros((1, 1, 1)) if missing.all() else np.array(self.model.predict(given, outputs=self.outputs))
+            return np.where(missing, np.nan, bands).astype(np.float32, copy=False)
 
         return self._cache.get(tile, predict)
 
     def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
-        total, weight = np.zeros((2, window.height, window.width), np.float32)
+        sums = np.zeros((len(self.outputs) + 1, window.height, window.width), np.float32)
+        total, weight = sums[:-1], sums[-1]
         for tile in self.tiling.touching(window):
             part = window.clipped(tile)
             weights = self.tiling.weights(tile)[part.within(tile)]
-            total[part.within(window)] += self.tile(tile)[part.within(tile)] * weights
+            total[(..., *part.within(window))] += self.tile(tile)[(..., *part.within(tile))] * weights
             weight[part.within(window)] += weights
-        blended, step = np.clip(total / weight, 0, 1)[None], window.width // shape[1]
-        return blended if step == 1 else blended.reshape(1, shape[0], step, shape[1], step).mean(axis=(2, 4))
+        blended, step = np.clip(total / weight, 0, 1), window.width // shape[1]
+        return blended if step == 1 else blended.reshape(-1, shape[0], step, shape[1], step).mean(axis=(2, 4))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -16,7 +17,8 @@ from .inputs import standardise
 from .shipped import model_path
 
 CUDA, CPU = "CUDAExecutionProvider", "CPUExecutionProvider"
-FEATURES = "waytrace_features"
+ROAD = ""  # the first output, whatever its name
+FEATURES, CENTRELINE, SURFACE = "waytrace_features", "waytrace_centreline", "waytrace_surface"
 NODATA_TONE = 0.5  # as in training
 TILE_LIMITS_PX = (32, 4096)
 INPUT_TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16}
@@ -53,20 +55,25 @@ class Model:
             self.card = replace(self.card, tile_px=height)
         if height != width or not TILE_LIMITS_PX[0] <= self.card.tile_px <= TILE_LIMITS_PX[1]:
             raise ModelError(f"{self.name} does not take square tiles of 32 to 4096 px. Export it at such a size.")
-        self._outputs = [output.name for output in self.session.get_outputs()]
-        self.has_features = FEATURES in self._outputs
+        self.outputs = [output.name for output in self.session.get_outputs()]
+        self.has_features = FEATURES in self.outputs
+        self.line_output = CENTRELINE if CENTRELINE in self.outputs else ROAD  # the one to draw lines from
 
-    def predict(self, channels: np.ndarray, features: bool = False) -> list[np.ndarray]:
-        """The road probability (h, w) of (c, h, w) channels, and then the `features` (f, h / 4, w / 4) if asked."""
+    def predict(
+        self, channels: np.ndarray, features: bool = False, outputs: Sequence[str] = (ROAD,)
+    ) -> list[np.ndarray]:
+        """Each of `outputs` (h, w) for (c, h, w) channels, and then the `features` (f, h / 4, w / 4) if asked."""
         batch = standardise(self.card, np.where(np.isnan(channels), np.float32(NODATA_TONE), channels))[None]
         batch = np.ascontiguousarray(
             np.broadcast_to(batch, (self._batch, *channels.shape)), INPUT_TYPES[self._input.type]
         )
+        names = [name or self.outputs[0] for name in outputs] + [FEATURES] * features
         try:
-            first, *rest = self.session.run(self._outputs[:1] + [FEATURES] * features, {self._input.name: batch})
+            arrays = self.session.run(names, {self._input.name: batch})
         except Exception as error:  # ONNX Runtime's errors share no base class
             raise ModelError(f"{self.name} failed on this image: {error}. Check its bands and tile size.") from error
-        return [self._probability(np.asarray(first), channels.shape[1:]), *(array[0] for array in rest)]
+        probabilities = [self._probability(np.asarray(array), channels.shape[1:]) for array in arrays[: len(outputs)]]
+        return [*probabilities, *(array[0] for array in arrays[len(outputs) :])]
 
     def _probability(self, output: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         if output.ndim not in (3, 4) or output.shape[-2:] != shape:

@@ -1,4 +1,4 @@
-"""The network that ships: ResNet-18 (He et al. 2016) cut after its third stage, under a light decoder."""
+"""ResNet-18 (He et al. 2016) cut after its third stage, under a light decoder."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ...errors import MissingPackageError, ModelError
+from ..recipe import Network
 
 PRETRAINED = "timm/resnet18.a1_in1k"
 
@@ -34,9 +35,9 @@ class Residual(nn.Module):
 
 
 class Compact(nn.Module):
-    """Road logits for images whose sides are multiples of 16."""
+    """Logits for images whose sides are multiples of 16."""
 
-    def __init__(self, bands: int = 3, width: int = 64) -> None:
+    def __init__(self, bands: int = 3, width: int = 64, outputs: int = 1) -> None:
         super().__init__()
         self.conv1 = nn.Conv2d(bands, width, 7, 2, 3, bias=False)
         self.bn1 = nn.BatchNorm2d(width)
@@ -53,7 +54,7 @@ class Compact(nn.Module):
         self.up8 = conv_unit(deep, middle)
         self.up4 = conv_unit(middle, 2 * fine)
         self.narrow = nn.Conv2d(2 * fine, fine, 1)
-        self.head = nn.Sequential(conv_unit(fine, fine), nn.Conv2d(fine, 1, 1))
+        self.head = nn.Sequential(conv_unit(fine, fine), nn.Conv2d(fine, outputs, 1))
 
     def logits_and_features(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """The features, at a quarter of the resolution, are what the auto tracker learns a scene from."""
@@ -89,6 +90,11 @@ class Compact(nn.Module):
         except OSError as error:
             raise ModelError(f"Cannot download {PRETRAINED}: {error}. Go online, or drop --pretrained.") from error
         self.load_state_dict(load_file(path), strict=False)
+
+
+def build(network: Network) -> Compact:
+    width = 16 if network.preset == "narrow" else 64
+    return Compact(network.bands + network.sar_bands, width, outputs=3 if network.centreline else 1)
 
 
 def _double(x: Tensor) -> Tensor:

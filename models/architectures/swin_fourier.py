@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from ..recipe import Network
 from .compact import conv_unit
 from .swin import SwinStage
 
@@ -97,10 +98,6 @@ class SwinFourier(nn.Module):
             nn.ConvTranspose2d(width, width // 2, 2, stride=2), nn.BatchNorm2d(width // 2), nn.ReLU(inplace=True), last
         )
 
-    @classmethod
-    def narrow(cls, bands: int = 3, fourier: bool = True) -> SwinFourier:
-        return cls(bands, fourier, width=24, depths=(2, 2, 2, 2))
-
     def forward(self, x: Tensor) -> Tensor:
         skips = []
         for stage in self.stages:
@@ -109,3 +106,10 @@ class SwinFourier(nn.Module):
         for integrate, refine, skip in zip(self.integrations, self.refinements, reversed(skips[:-1])):
             x = refine(integrate(x, skip))
         return self.head(x)
+
+
+def build(network: Network) -> SwinFourier:
+    bands = network.bands + network.sar_bands
+    if network.preset == "narrow":
+        return SwinFourier(bands, network.fourier, width=24, depths=(2, 2, 2, 2))
+    return SwinFourier(bands, network.fourier)

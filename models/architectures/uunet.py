@@ -8,6 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from ..recipe import Network
+
 LEVELS = 5
 
 
@@ -62,6 +64,12 @@ class UUNet(nn.Module):
         for decoder, skip in zip(self.decoders, reversed(skips)):
             y = decoder(y, skip)
         return self.head(y)
+
+
+def build(network: Network) -> UUNet:
+    streams = (network.bands, network.sar_bands)
+    width = 8 if network.preset == "narrow" else 32
+    return UUNet(streams if network.architecture.fuses_sar else (sum(streams),), network.fusion_level, width)
 
 
 def _encode(levels: nn.Module, x: Tensor) -> list[Tensor]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,22 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save_file
 from torch import Tensor, nn
 
-from ...errors import ModelError
+from ...errors import InputError, ModelError
 from ...jobs import whole_file
 from ..architectures import build
 from ..card import Card
 from ..recipe import Network
 
 FORMAT_VERSION = 1
+
+
+def first_weights(network: Network, pretrained: bool) -> dict[str, Tensor]:
+    model: Any = build(network)
+    if pretrained:
+        if not hasattr(model, "load_pretrained"):
+            raise InputError(f"The {network.name} network has no pretrained weights. Drop --pretrained.")
+        model.load_pretrained()
+    return model.state_dict()
 
 
 @dataclass
@@ -42,6 +51,19 @@ class Checkpoint:
         if any(not key.endswith("num_batches_tracked") for key in missing):
             raise problem
         return model
+
+    def grown(self, network: Network, pretrained: bool) -> Checkpoint:
+        """These weights in a network that has more parts or outputs. A new output starts as the road's."""
+        weights = first_weights(network, pretrained)
+        for name, tensor in self.weights.items():
+            size = weights[name].shape if name in weights else None
+            if size is None or (tensor.shape != size and tensor.shape != (1, *size[1:])):
+                raise InputError(
+                    f"--init is a {self.network.preset} {self.network.name} network, whose weights do not fit the one "
+                    "that you ask for. Drop --init, or the options that choose a network."
+                )
+            weights[name] = tensor.expand(size).clone()
+        return Checkpoint(replace(self.card, network=json.dumps(asdict(network))), weights)
 
     def save(self, path: Path) -> None:
         groups = {"weights": self.weights, "moments": self.moments}

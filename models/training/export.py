@@ -16,9 +16,8 @@ from torch import Tensor, nn
 
 from ...errors import ModelError
 from ...jobs import whole_file
-from ..architectures.compact import Compact
 from ..card import Card
-from ..runtime import FEATURES
+from ..runtime import CENTRELINE, FEATURES, SURFACE
 from .checkpoint import Checkpoint
 
 OPSET = 18
@@ -32,23 +31,25 @@ class Probability(nn.Module):
         super().__init__()
         self.network, self.features = network, features
 
-    def forward(self, image: Tensor) -> Tensor | tuple[Tensor, Tensor]:
+    def forward(self, image: Tensor) -> tuple[Tensor, ...]:
         if not self.features:
-            return self.network(image).sigmoid()
+            return (self.network(image)[:, :1].sigmoid(),)
         logits, features = self.network.logits_and_features(image)
-        return logits.sigmoid(), features
+        road, *others = (logits[:, index : index + 1].sigmoid() for index in range(logits.shape[1]))
+        return road, features, *others
 
 
 def export(checkpoint: Checkpoint, path: Path, tracker: bool = False) -> None:
     """Write a model in Deepness's convention or, with `tracker`, as the shipped ones are.
 
-    Those take tiles of any size, also return features for the auto tracker, and store their weights in 8 bits.
+    Those take tiles of any size, return all their outputs and features, and store their weights in 8 bits.
     """
     network, card = checkpoint.model(), checkpoint.card
-    if tracker and not isinstance(network, Compact):
-        raise ModelError("Only the compact network gives features to the tracker. Drop --tracker.")
+    if tracker and not hasattr(network, "logits_and_features"):
+        raise ModelError(f"The {checkpoint.network.name} network gives no features to the tracker. Drop --tracker.")
     example = torch.zeros(1, card.bands + card.sar_bands, card.tile_px, card.tile_px)
     sides = {axis: 16 * torch.export.Dim(f"blocks{axis}", min=2, max=256) for axis in (2, 3)}
+    further = [FEATURES, CENTRELINE, SURFACE] if checkpoint.network.centreline else [FEATURES]
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # torch's notices about its own internals
@@ -56,7 +57,7 @@ def export(checkpoint: Checkpoint, path: Path, tracker: bool = False) -> None:
             Probability(network, tracker).eval(),
             (example,),
             input_names=["image"],
-            output_names=["road", FEATURES][: 1 + tracker],
+            output_names=["road", *further] if tracker else ["road"],
             dynamic_shapes=(sides,) if tracker else None,
             opset_version=OPSET,
             dynamo=True,

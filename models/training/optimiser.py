@@ -20,6 +20,7 @@ def hidden_filters(model: nn.Module) -> list[Tensor]:
         unit.weight
         for unit in model.modules()
         if isinstance(unit, nn.Linear) or (isinstance(unit, nn.Conv2d) and unit.bias is None)
+        if unit.weight.requires_grad
     ]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import cv2
 import numpy as np
 
 from ...errors import InputError
@@ -15,9 +16,10 @@ from ...imagery.tiles import Cache
 from ..card import Card
 from ..inputs import check_inputs, read_channels
 from ..patches import MASK_SUFFIX, open_patch
+from .labels import IGNORE, LABELS, ROAD, make_labels, read_lines
 
 MAX_SCENE_PIXELS = 8192**2
-IGNORE = 255  # the label of nodata
+SAME_SCALE = 0.1  # a scene this near the model's resolution is not resampled
 _loaded = Cache(4 * 2**30)
 
 
@@ -26,14 +28,16 @@ class Scene:
     image: Path
     mask: Path
     sar: Path | None = None
+    weight: float = 1.0  # how often it is drawn, against the other scenes
 
     def open(self, sensor: str | None) -> tuple[Image, Image | None]:
         image = open_patch(self.image, sensor)
         return image, open_patch(self.sar, "sar").aligned(image.grid) if self.sar else None
 
     def load(self, card: Card) -> np.ndarray:
-        """Bytes of shape (h, w, channels + 1): the channels (see `to_tones`), then the label."""
-        return _loaded.get((self, card.bands, card.normalisation, card.sensor), lambda: self._read(card))
+        """Bytes of shape (h, w, channels + 3) at the card's resolution: the channels (see `to_tones`), then labels."""
+        key = self.image, self.sar, card.bands, card.normalisation, card.sensor, card.resolution_m
+        return _loaded.get(key, lambda: self._read(card))
 
     def _read(self, card: Card) -> np.ndarray:
         image, sar = self.open(card.sensor)
@@ -45,10 +49,19 @@ class Scene:
         if mask.grid.window != window:
             raise InputError(f"{self.mask} is not the size of its image. Rasterize the roads on the image's grid.")
         channels, road = read_channels(card, image, sar, window), mask.values.read(window)[0]
-        label = np.where(np.isnan(channels).any(axis=0) | np.isnan(road), IGNORE, road > 0)
+        road = np.where(np.isnan(channels).any(axis=0) | np.isnan(road), IGNORE, road > 0).astype(np.uint8)
+        zoom = image.grid.resolution_m() / card.resolution_m if card.resolution_m and image.grid.has_scale else 1.0
+        if abs(zoom - 1) < SAME_SCALE:
+            zoom = 1.0
+        if window.width * window.height * zoom**2 > MAX_SCENE_PIXELS:
+            raise InputError(f"{self.image} is far coarser than the other scenes. Give --resolution, or leave it out.")
+        size = max(round(window.width * zoom), 1), max(round(window.height * zoom), 1)
         low, high = TONE_LIMITS
-        packed = np.rint((np.nan_to_num(channels, nan=0.5) - low) / (high - low) * 255)
-        return np.dstack([*packed.astype(np.uint8), label.astype(np.uint8)])
+        packed = np.rint((np.nan_to_num(channels, nan=0.5) - low) / (high - low) * 255).astype(np.uint8)
+        method = cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC
+        lines = read_lines(self.image.with_suffix(".geojson"), image.grid, zoom)
+        labels = make_labels(cv2.resize(road, size, interpolation=cv2.INTER_NEAREST_EXACT), lines)
+        return np.dstack([*(cv2.resize(plane, size, interpolation=method) for plane in packed), labels])
 
 
 def to_tones(packed: np.ndarray) -> np.ndarray:
@@ -73,7 +86,9 @@ def hold_out(scenes: Sequence[Scene], share: float) -> tuple[list[Scene], list[S
     return [scene for i, scene in enumerate(scenes) if i not in held], [scenes[i] for i in sorted(held)]
 
 
-def describe(scenes: Sequence[Scene], normalisation: str, sensor: str | None) -> Card:
+def describe(
+    scenes: Sequence[Scene], normalisation: str, sensor: str | None, resolution_m: float | None = None
+) -> Card:
     """The card of a model for these scenes, with the mean and deviation of each channel for z-scores."""
     image, sar = scenes[0].open(sensor)
     card = Card(
@@ -81,12 +96,13 @@ def describe(scenes: Sequence[Scene], normalisation: str, sensor: str | None) ->
         sar_bands=sar.band_count if sar else 0,
         sensor=image.sensor,
         normalisation=normalisation,
-        resolution_m=round(image.grid.resolution_m(), 3) if image.grid.has_scale else None,
+        resolution_m=resolution_m or (round(image.grid.resolution_m(), 3) if image.grid.has_scale else None),
     )
     sample = np.concatenate(
-        [scene.load(card)[::7, ::7].reshape(-1, card.bands + card.sar_bands + 1) for scene in scenes[:200]]
+        [scene.load(card)[::7, ::7].reshape(-1, card.bands + card.sar_bands + LABELS) for scene in scenes[:200]]
     )
-    if not (sample[:, -1] == 1).any():
+    road = sample[:, ROAD - LABELS]
+    if not (road == 1).any():
         raise InputError("The masks hold no road. Check that the road layer covers the images.")
-    tones = to_tones(sample[sample[:, -1] != IGNORE, :-1]).astype(float)
+    tones = to_tones(sample[road != IGNORE, :-LABELS]).astype(float)
     return replace(card, mean=tuple(tones.mean(axis=0).round(4)), std=tuple(tones.std(axis=0).clip(0.01).round(4)))

@@ -7,7 +7,7 @@ import torch
 
 from waytrace.errors import ModelError
 from waytrace.models.architectures import build
-from waytrace.models.architectures.swin_fourier import dft
+from waytrace.models.architectures.swin_fourier import FourierBlock, dft
 from waytrace.models.card import Card
 from waytrace.models.recipe import Network
 from waytrace.models.runtime import load_model
@@ -48,9 +48,20 @@ def test_the_matrix_transform_is_the_fourier_transform():
     torch.manual_seed(0)
     x = torch.randn(1, 2, 8, 12)
     real, imaginary = dft(x, torch.zeros_like(x))
-    expected = torch.fft.fftshift(torch.fft.fft2(x, norm="ortho"), dim=(2, 3))
+    expected = torch.from_numpy(np.fft.fftshift(np.fft.fft2(x, norm="ortho"), axes=(2, 3)).astype(np.complex64))
     torch.testing.assert_close(torch.complex(real, imaginary), expected, atol=1e-5, rtol=0)
     torch.testing.assert_close(dft(real, imaginary, inverse=True)[0], x, atol=1e-5, rtol=0)
+
+
+@torch.no_grad()
+def test_the_fourier_block_filters_numpys_spectrum():
+    torch.manual_seed(0)
+    block, x = FourierBlock(6).eval(), torch.randn(1, 6, 8, 12)
+    spectrum = np.fft.fftshift(np.fft.fft2(x, norm="ortho"), axes=(2, 3))
+    groups = [torch.tensor(np.array([[plane.real, plane.imag]])).float() for plane in spectrum[0]]
+    mixed = block.fuse(torch.cat([apply(group) for apply, group in zip(block.filters, groups)], dim=1)).numpy()
+    back = np.fft.ifft2(np.fft.ifftshift(mixed[:, :6] + 1j * mixed[:, 6:], axes=(2, 3)), norm="ortho").real
+    torch.testing.assert_close(block(x), x + block.spatial(x) + block.norm(torch.tensor(back).float()))
 
 
 def test_the_full_size_swin_network_runs_with_and_without_fourier_blocks():

@@ -13,7 +13,7 @@ from ...imagery.filling import fill_with_mean
 from ...imagery.tiles import Tiles
 from ...models.inputs import check_inputs
 from ...models.prediction import Prediction
-from ...models.runtime import Model
+from ...models.runtime import SURFACE, Model
 
 CELL_PX = 4  # features come one to a cell
 TILE_PX = 320
@@ -30,6 +30,8 @@ def logit(probability: np.ndarray) -> np.ndarray:
 
 class RoadLogits:
     """Logits from any probability. They are NaN for nodata."""
+
+    surface: Tiles | None = None  # the probability (h, w) of pavement, from a model that predicts its true width
 
     def __init__(self, probability: Tiles) -> None:
         self._probability = probability
@@ -49,35 +51,46 @@ class FeatureLogits(RoadLogits):
     def __init__(self, model: Model, image: Image) -> None:
         self._prediction = Prediction(model, image)
         self._whole = image.grid.window
-        # One array a tile, by cells: a cell's 16 logits, then its features.
+        self._outputs = [model.line_output, *[SURFACE] * (SURFACE in model.outputs)]
+        # One array a tile, by cells: a cell's 16 values of each output, then its features.
         self.cells = Tiles(self._compute, TILE_PX // CELL_PX)
+        self._logits = Tiles(lambda tile: self._plane(tile, 0), TILE_PX)
+        if SURFACE in model.outputs:
+            self.surface = Tiles(lambda tile: self._plane(tile, 1), TILE_PX)
 
     def read(self, window: Window, weights: np.ndarray | None = None) -> np.ndarray:
+        logits = self._logits.read(window)
         # Half a cell more gives a smooth shift, but is not worth another tile.
         tiles = _pixels(_cells(window, TILE_PX), TILE_PX)
         cells = _cells(window.grown(CELL_PX // 2).clipped(tiles)).clipped(_cells(self._whole))
-        out = np.full((window.height, window.width), np.nan, np.float32)
-        if not cells.empty:
-            packed, covered = self.cells.read(cells), _pixels(cells)
-            logits = packed[: CELL_PX**2].reshape(CELL_PX, CELL_PX, cells.height, cells.width)
-            logits = logits.transpose(2, 0, 3, 1).reshape(covered.height, covered.width)
-            if weights is not None:
-                shift = np.tensordot(weights[:-1], packed[CELL_PX**2 :], 1) + weights[-1]
-                logits = logits + cv2.resize(shift, covered[2:], interpolation=cv2.INTER_LINEAR)
+        if weights is not None and not cells.empty:
+            shift, covered = np.empty((cells.height, cells.width), np.float32), _pixels(cells)
+            for tile in cells.tiles(self.cells.size):
+                part = cells.clipped(tile)
+                features = self._features(tile)[(..., *part.within(tile))]
+                shift[part.within(cells)] = np.einsum("f,fhw", weights[:-1], features) + weights[-1]
             part = window.clipped(covered)
-            out[part.within(window)] = logits[part.within(covered)]
-        return out
+            logits[part.within(window)] += cv2.resize(shift, covered[2:])[part.within(covered)]
+        return logits
 
     def at(self, tile: Window, colrow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The logits (n,) and features (n, f) at points inside one tile of `TILE_PX`."""
-        packed = self.cells.tile(_cells(tile))
-        (col, row), (inner_col, inner_row) = np.divmod((colrow - tile.origin).astype(int).T, CELL_PX)
-        return packed[inner_row * CELL_PX + inner_col, row, col], packed[CELL_PX**2 :, row, col].T
+        cols, rows = (colrow - tile.origin).astype(int).T
+        return self._logits.tile(tile)[rows, cols], self._features(_cells(tile))[:, rows // CELL_PX, cols // CELL_PX].T
+
+    def _features(self, cells: Window) -> np.ndarray:
+        return self.cells.tile(cells)[len(self._outputs) * CELL_PX**2 :]
+
+    def _plane(self, tile: Window, output: int) -> np.ndarray:
+        if tile.clipped(self._whole).empty:
+            return np.full((TILE_PX, TILE_PX), np.nan, np.float32)
+        by_cell = self.cells.tile(_cells(tile))[output * CELL_PX**2 : (output + 1) * CELL_PX**2]
+        return by_cell.reshape(CELL_PX, CELL_PX, *by_cell.shape[1:]).transpose(2, 0, 3, 1).reshape(TILE_PX, TILE_PX)
 
     def read_uncached(self, window: Window) -> np.ndarray:
         seen, out = self._around(window), np.full((window.height, window.width), np.nan, np.float32)
         part = window.clipped(seen).clipped(self._whole)
-        out[part.within(window)] = self._predict(seen)[0][part.within(seen)]
+        out[part.within(window)] = self._predict(seen)[0][0][part.within(seen)]
         return out
 
     def _around(self, window: Window) -> Window:
@@ -91,23 +104,21 @@ class FeatureLogits(RoadLogits):
 
     def _predict(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         channels = self._prediction.channels(window)
-        probability, features = self._prediction.model.predict(channels, features=True)
+        line, *surface, features = self._prediction.model.predict(channels, True, self._outputs)
         features = np.concatenate([features, _plain_features(fill_with_mean(channels))])
-        return np.where(np.isnan(channels[0]), np.float32(np.nan), logit(probability)), features
+        return np.where(np.isnan(channels[0]), np.float32(np.nan), [logit(line), *surface]), features
 
     def _compute(self, cells: Window) -> np.ndarray:
         tile = _pixels(cells)
         seen = self._around(tile.grown(HALO_PX))
-        logits, features = self._predict(seen)
-        inside = tile.clipped(self._whole)
-        whole_tile = np.full((TILE_PX, TILE_PX), np.nan, np.float32)
-        whole_tile[inside.within(tile)] = logits[inside.within(seen)]
-        packed = np.zeros((CELL_PX**2 + len(features), cells.height, cells.width), np.float32)
-        by_cell = whole_tile.reshape(cells.height, CELL_PX, cells.width, CELL_PX).transpose(1, 3, 0, 2)
-        packed[: CELL_PX**2] = by_cell.reshape(-1, cells.height, cells.width)
-        shared = _cells(seen).clipped(cells)
-        packed[(slice(CELL_PX**2, None), *shared.within(cells))] = features[(..., *shared.within(_cells(seen)))]
-        return packed
+        planes, features = self._predict(seen)
+        inside, shared = tile.clipped(self._whole), _cells(seen).clipped(cells)
+        outputs = np.full((len(planes), TILE_PX, TILE_PX), np.nan, np.float32)
+        outputs[(..., *inside.within(tile))] = planes[(..., *inside.within(seen))]
+        by_cell = outputs.reshape(-1, cells.height, CELL_PX, cells.width, CELL_PX).transpose(0, 2, 4, 1, 3)
+        padded = np.zeros((len(features), cells.height, cells.width), np.float32)
+        padded[(..., *shared.within(cells))] = features[(..., *shared.within(_cells(seen)))]
+        return np.concatenate([by_cell.reshape(-1, cells.height, cells.width), padded])
 
 
 def road_logits(source: Model | Path, image: Image) -> RoadLogits:
@@ -119,7 +130,7 @@ def road_logits(source: Model | Path, image: Image) -> RoadLogits:
         check_inputs(source.card, image, None)
         if source.has_features and not source.has_fixed_size:
             return FeatureLogits(source, image)
-        return RoadLogits(Tiles(Prediction(source, image).read))
+        return RoadLogits(Tiles(Prediction(source, image, outputs=[source.line_output]).read))
 
     version = source.stat().st_mtime_ns if isinstance(source, Path) and source.exists() else 0
     return image.derived(("road logits", source, version), make)
