@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from qgis.core import (
@@ -20,10 +21,10 @@ if TYPE_CHECKING:
 ROAD_FIELDS: dict[str, type] = {"width": float, "confidence": float, "method": str, "image": str}
 
 
-def road_attributes(road: Road, image: str) -> dict[str, float | str]:
+def road_attributes(road: Road, image: str) -> dict[str, float | str | None]:
     """The value of each of `ROAD_FIELDS`, and of "sources" for a layer of fused roads."""
     return {
-        "width": round(float(road.width_m), 2),
+        "width": None if math.isnan(road.width_m) else round(float(road.width_m), 2),
         "confidence": round(float(road.confidence), 3),
         "method": road.method,
         "image": image,

@@ -12,11 +12,13 @@ from ..errors import ImageError, InputError
 from ..imagery import Grid, Image, Window
 from ..imagery.memory import release_memory
 from ..jobs import SILENT, Feedback
-from .drawing import as_road, draw_edge
-from .graph import Graph
-from .repair import bridge_gaps, clean_junctions, prune_spurs, reach_border, trim_tails
+from .drawing import as_road
+from .graph import WIDTH, Graph, joined
+from .repair import bridge_gaps, prune_spurs, reach_border, trim_tails
 from .road import Road
+from .shaping import shape
 from .skeleton import chains, crest
+from .untangling import untangle
 
 TILE_PX = 1024
 HALO_PX = 64  # thinning looks about half a width far, so tiles agree on roads up to 100 px wide
@@ -31,6 +33,7 @@ class Settings:
     spur_m: float | None = None  # shorter dead ends are pruned: 1.2 widths
     gap_m: float | None = None  # shorter gaps are bridged: 5 widths
     island_m: float | None = None  # shorter pieces that touch nothing are dropped: 8 widths
+    tolerance_m: float | None = None  # how closely lines follow the evidence: a seventh of a width, or a pixel
 
     def __post_init__(self) -> None:
         if not 0 < self.threshold < 1:
@@ -92,8 +95,9 @@ def join_chains(
     graph.merge_chains()
     if not graph.edges:
         return []
+    graph = graph.in_order()
     resolution_m = grid.resolution_m()
-    width_px = max(3.0, float(np.median(np.concatenate([points[:, 3] for points in graph.edges.values()]))))
+    width_px = graph.usual_width()
 
     def pixels(length_m: float | None, widths: float) -> float:
         return widths * width_px if length_m is None else length_m / resolution_m
@@ -114,9 +118,10 @@ def join_chains(
         if length < pixels(settings.island_m, 8) / (3 if leaves else 1) or confidence < settings.threshold:
             for edge in piece:
                 graph.remove(edge)
-    clean_junctions(graph)
+    untangle(graph)
+    tolerance_px = settings.tolerance_m and settings.tolerance_m / resolution_m
     roads = []
-    for index, points in enumerate(graph.edges.values()):
-        roads.append(as_road([draw_edge(points)], grid, resolution_m, method))
-        feedback.progress(0.6 + 0.4 * (index + 1) / len(graph.edges))
+    for street in shape(graph, tolerance_px, feedback=feedback.part(0.5, 1)):
+        width_m = resolution_m * float(np.median(joined([stretch.points for stretch in street])[:, WIDTH]))
+        roads += [as_road(stretch, grid, width_m, method) for stretch in street]
     return roads

@@ -68,6 +68,10 @@ class KnownRoads:
                 return vertices[gaps.argmin()]
         return foot
 
+    def passes(self, colrow: np.ndarray) -> bool:
+        """Whether the point lies on a road, and is not where one ends."""
+        return bool(self.nearest(colrow)[0] < 0.01 < np.hypot(*(self._vertices[0] - colrow).T).min(initial=np.inf))
+
     def loose_ends(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The ends that touch no other line, each with the unit direction in which it would go on."""
         found = []

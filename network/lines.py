@@ -102,3 +102,9 @@ def recentred(
     """
     pull, weight = gaussian_filter1d([weights * offsets, weights], sigma, axis=1, mode="nearest")
     return points + normals(points) * (pull / (weight + damping + 1e-12))[:, None]
+
+
+def runs(flags: np.ndarray) -> list[slice]:
+    """The stretches of two points or more for which the flag holds."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2]) if stop - start > 1]

@@ -1,4 +1,4 @@
-"""Mend what thinning leaves: spurs, faint tails, gaps and crooked junctions."""
+"""Mend what thinning leaves: spurs, faint tails and gaps."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..imagery import Window
-from .graph import CONFIDENCE, WIDTH, XY, Graph, Node, heading, node_at, straight
+from .graph import CONFIDENCE, WIDTH, XY, Graph, heading, node_at, straight
 
 BRIDGE_CONE = np.cos(np.radians(25))
 
@@ -107,41 +107,3 @@ def reach_border(graph: Graph, image: Window, gap_px: float = 0) -> None:
             tip = np.r_[points[0, XY] + distance * onward, points[0, 2:]]
             graph.remove(edge)
             graph.add(np.concatenate([straight(tip, points[0])[:-1], points]))
-
-
-def clean_junctions(graph: Graph) -> None:
-    """Thinning splits a crossroads in two and dents a T. Give each one node, where its roads' lines cross."""
-    for edge in sorted(graph.edges, key=graph.lengths.__getitem__):
-        nodes = graph.ends.get(edge)
-        if not nodes or nodes[0] == nodes[1] or any(graph.degree(n) <= 2 for n in nodes):
-            continue
-        if graph.lengths[edge] < 0.8 * min(graph.edges[edge][[0, -1], WIDTH]):
-            points = graph.remove(edge)
-            for node in nodes:
-                _move(graph, node, points[len(points) // 2], 1)
-    for edge, (first, last) in list(graph.ends.items()):
-        if first == last and graph.lengths[edge] < graph.edges[edge][0, WIDTH]:  # left by joining two nodes
-            graph.remove(edge)
-    graph.merge_chains()
-    for node in [node for node, edges in graph.at.items() if len(edges) > 2]:
-        arms = [graph.leaving(edge, node) for edge in graph.at[node]]
-        skip = round(0.7 * arms[0][0, WIDTH])
-        normal, target = 0.05 * np.eye(2), 0.05 * np.array(node)
-        for arm in arms:
-            if len(arm) > skip + 5:
-                along = heading(arm, skip)
-                across = np.eye(2) - np.outer(along, along)
-                normal, target = normal + across, target + across @ arm[skip, XY]
-        crossing = np.linalg.solve(normal, target)
-        if np.hypot(*(crossing - node)) < 0.7 * skip:
-            _move(graph, node, np.r_[crossing, arms[0][0, 2:]], skip)
-
-
-def _move(graph: Graph, node: Node, point: np.ndarray, skip: int) -> None:
-    """Lead the edges at a node straight to a new point, from `skip` points along each."""
-    while node != node_at(point) and graph.degree(node):
-        edge = graph.at[node][0]
-        points = graph.leaving(edge, node)
-        rest = points[max(1, min(skip, len(points) // 2)) :]
-        graph.remove(edge)
-        graph.add(np.concatenate([straight(point, rest[0])[:-1], rest]))

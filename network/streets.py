@@ -2,37 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
 
-from .graph import Graph, heading
+from .graph import Arm, Graph
 
 STRAIGHT_ON = np.cos(np.radians(35))
-End = tuple[int, int]  # an edge, and 0 for its first point or 1 for its last
 
 
-def streets(graph: Graph) -> list[list[np.ndarray]]:
-    """Each street as its edges, in order and turned to follow each other."""
+def through_pairs(arms: Sequence[Arm]) -> Iterator[tuple[Arm, Arm]]:
+    """The arms of one node that go on from each other, the straightest first."""
+    pairs = [(float(a.direction @ b.direction), a, b) for a, b in combinations(arms, 2)]
+    used: set[tuple[int, int]] = set()
+    for cosine, a, b in sorted(pairs, key=lambda pair: pair[0]):
+        if cosine < -STRAIGHT_ON and used.isdisjoint((a[:2], b[:2])):
+            used |= {a[:2], b[:2]}
+            yield a, b
 
-    def leaving(end: End) -> np.ndarray:
-        return graph.edges[end[0]][:: 1 - 2 * end[1]]
 
-    partners: dict[End, End] = {}
-    for node, edges in graph.at.items():
-        ends = [(edge, side) for edge in sorted(set(edges)) for side in (0, 1) if graph.ends[edge][side] == node]
-        headings = {end: heading(leaving(end), 2) for end in ends if len(ends) > 1}
-        for cosine, a, b in sorted((float(headings[a] @ headings[b]), a, b) for a, b in combinations(ends, 2)):
-            if cosine < -STRAIGHT_ON and a not in partners and b not in partners:
-                partners[a], partners[b] = b, a
-    all_ends = [(edge, side) for edge in graph.edges for side in (0, 1)]
-    found, used = [], set()
-    for first in sorted(all_ends, key=partners.__contains__):  # rings, which have no free end, come last
-        street: list[np.ndarray] = []
-        end: End | None = first
+def streets(graph: Graph, without: Collection[int] = ()) -> list[list[Arm]]:
+    """Each street as its edges, in order and turned to follow each other. The edges `without` are left out."""
+    partners = {}
+    for node in graph.at:
+        for a, b in through_pairs([arm for arm in graph.arms(node) if arm.edge not in without]):
+            partners[a[:2]], partners[b[:2]] = b[:2], a[:2]
+    ends = [(edge, side) for edge in graph.edges for side in (0, 1)]
+    found, used = [], set(without)
+    for first in sorted(ends, key=partners.__contains__):  # rings, which have no free end, come last
+        street = []
+        end: tuple[int, int] | None = first
         while end and end[0] not in used:
             used.add(end[0])
-            street.append(leaving(end))
+            street.append(graph.arm(*end))
             end = partners.get((end[0], 1 - end[1]))
         if street:
             found.append(street)

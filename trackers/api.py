@@ -37,6 +37,7 @@ def trace(
     rejected: Sequence[LineString] = (),
     pois: ArrayLike | None = None,
     model: str | Path | None = None,
+    tolerance_m: float | None = None,
 ) -> list[Road]:
     """The roads from one click, between two, or from an A/B/C window. All coordinates are in the image's CRS.
 
@@ -53,6 +54,7 @@ def trace(
         eagerness=eagerness,
         rejected=rejected,
         model=model,
+        tolerance_m=tolerance_m,
     )
     last = Step()
     for last in trace_steps(image, request, method):  # noqa: B007 (the last step is the result)
@@ -86,8 +88,10 @@ def checked(image: Image, request: Request) -> Request:
         raise SeedError("A seed is one, two or three (x, y) points. Give them as a list, such as [(x, y)].")
     if not 0 <= request.eagerness <= 1:
         raise InputError(f"An eagerness of {request.eagerness} is out of range. Give one from 0 to 1.")
-    if any(size is not None and not 0 < size < np.inf for size in (request.reach_m, request.width_m)):
-        raise InputError("The reach and the road width must be above zero. Give a length in metres, or none.")
+    if any(
+        size is not None and not 0 < size < np.inf for size in (request.reach_m, request.width_m, request.tolerance_m)
+    ):
+        raise InputError("The reach, road width and tolerance must be above zero. Give a length in metres, or none.")
     grid = image.grid
     # A road at the very edge is clicked a little outside as often as not.
     slack = max(3.0, 3.0 / grid.resolution_m())

@@ -35,6 +35,7 @@ class Request:
     rejected: Sequence[LineString] = ()  # auto: branches that the user removed, to learn from
     model: str | Path | None = None  # auto: an ONNX file or a probability raster, in place of the shipped model
     direction: XY | None = None  # the road runs about this way and back, as an A/B/C window shows
+    tolerance_m: float | None = None  # auto: how closely lines follow the road. None: a seventh of its width
 
 
 @dataclass(frozen=True)

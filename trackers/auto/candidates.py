@@ -9,8 +9,9 @@ from ...imagery import Window
 from ...network.graph import CONFIDENCE, WIDTH, XY, Graph, heading, straight
 from ...network.known import KnownRoads
 from ...network.painting import distance_to_lines
-from ...network.repair import bridge_gaps, clean_junctions, prune_spurs, reach_border, trim_tails
+from ...network.repair import bridge_gaps, prune_spurs, reach_border, trim_tails
 from ...network.skeleton import chains, crest
+from ...network.untangling import untangle
 from .settings import ROAD_PX
 from .view import View
 
@@ -36,7 +37,7 @@ def candidate_graph(view: View, probability: np.ndarray, window: Window, clicked
     trim_tails(graph, 1.5 * LEAST_PROBABILITY)
     bridge_gaps(graph, GAP_PX)
     reach_border(graph, view.image.grid.window, GAP_PX / 2)
-    clean_junctions(graph)
+    untangle(graph)
     for points in graph.edges.values():
         cols, rows = (points[:, XY] - window.origin).clip(0, np.array(window[2:]) - 1).astype(int).T
         points[:, CONFIDENCE] = probability[rows, cols]

@@ -1,41 +1,54 @@
-"""From chosen edges to roads: whole streets, with their width measured in the image."""
+"""From chosen edges to roads: whole streets, fitted, measured, and cut at the reach."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from ...imagery import Window
 from ...imagery.filling import fill_with_mean
-from ...imagery.strips import edge_offsets, sample_points
 from ...network import Road
-from ...network.drawing import as_road, draw_edge
+from ...network.drawing import as_road
 from ...network.graph import XY, Graph, Node
-from ...network.lines import points_across, resample
-from ...network.streets import streets
+from ...network.lines import distances, length, normals, resample, runs
+from ...network.shaping import Stretch, shape, whole
+from ...network.widths import REACH_PX, steady_width, surface_widths, width_between_edges
 from .settings import METHOD, ROAD_PX
 from .view import View
 
-ACROSS = np.arange(-16, 16.1, 0.5)
-WIDTH_SPAN_PX = 160  # of a street's middle, where its width is measured
+CONTEXT_PX = 48  # edges should go on so far beyond the reach, so that its rim changes no junction
+ON_KNOWN_PX = 0.01
+WIDTH_STEP_PX = 4.0
+WIDTH_SAMPLES = 120  # the most cross-sections of one street
+LEAST_PIECE_PX = 2.0
 
 
 def draw_network(
     view: View, edges: Sequence[np.ndarray], anchors: Collection[Node] = (), measure: bool = True
 ) -> list[Road]:
-    """One road a street, the surest first. Streets that meet share a vertex."""
-    graph = Graph(edges)
-    graph.merge_chains(anchors)
+    """One road a street, the surest first. Streets that meet share a vertex. The `anchors` lie on known roads."""
+    graph = Graph(edges, anchors)
+    if not graph.edges:
+        return []
+    known = view.known.inside(Window.around(list(graph.at), 2 * ROAD_PX))
+    if ends := graph.loose_ends():
+        stays = (known.nearest(np.array(ends))[0] < ON_KNOWN_PX) | (view.is_one_way & (view.click == ends).all(axis=1))
+        graph.kept.update(end for end, flag in zip(ends, stays) if flag)
+    graph.merge_chains()
     roads = []
-    for street in streets(graph):
-        road = as_road([draw_edge(points) for points in street], view.image.grid, view.resolution_m, METHOD)
-        if measure or view.request.width_m:
-            width_m = view.request.width_m or measure_width(view, np.concatenate(street)[:, XY]) * view.resolution_m
-            road = replace(road, width_m=round(width_m, 1))
-        roads.append(road)
+    for street in map(whole, shape(graph, _tolerance_px(view), graph.kept, known, least_width=ROAD_PX)):
+        if pieces := list(_in_reach(view, street)):
+            width_m = _width_m(view, street) if measure else np.nan
+            roads += [as_road(piece, view.image.grid, width_m, METHOD) for piece in pieces]
     return sorted(roads, key=lambda road: -road.confidence)
+
+
+def draw_road(view: View, edge: np.ndarray, keep_ends: bool) -> Road:
+    """One road, however far it goes."""
+    graph = Graph([edge])
+    ((street,),) = shape(graph, _tolerance_px(view), set(graph.at) if keep_ends else (), least_width=ROAD_PX)
+    return as_road(street, view.image.grid, _width_m(view, street), METHOD)
 
 
 def as_edge(path: np.ndarray, confidence: np.ndarray | float) -> np.ndarray:
@@ -45,17 +58,43 @@ def as_edge(path: np.ndarray, confidence: np.ndarray | float) -> np.ndarray:
     return np.column_stack([points, spread, np.full(len(points), ROAD_PX)])
 
 
-def measure_width(view: View, points: np.ndarray) -> float:
-    """The distance in pixels between the steepest steps on the two sides of the mean cross-section.
+def measure_width(view: View, line: np.ndarray) -> float:
+    """In pixels, from the model's surface if it gives one, and else from the image. NaN if it cannot be measured."""
+    points = resample(line, max(WIDTH_STEP_PX, length(line) / WIDTH_SAMPLES))
+    surface = getattr(view.logits, "surface", None)
+    if surface is None:
+        points = resample(line, WIDTH_STEP_PX)
+        points = points[max(0, (len(points) - WIDTH_SAMPLES) // 2) :][:WIDTH_SAMPLES]
+        window = Window.around(points, REACH_PX / 2)
+        grey = fill_with_mean(view.image.grey.read(window))
+        return width_between_edges(grey, points - window.origin, normals(points))
+    window = Window.around(points, REACH_PX).clipped(view.image.grid.window)
+    if window.empty:
+        return np.nan
+    paved = surface.read(window).reshape(window.height, window.width)
+    return steady_width(surface_widths(paved, points - window.origin, normals(points)))
 
-    The model's mask will not do: it was taught one width for all roads.
-    """
-    middle = points[max(0, (len(points) - WIDTH_SPAN_PX) // 2) :][:WIDTH_SPAN_PX:4]
-    if len(middle) < 3:
-        return ROAD_PX
-    window = Window.around(middle, ACROSS[-1] + 1)
-    grey = fill_with_mean(view.image.grey.read(window))
-    section = sample_points(grey, points_across(middle, ACROSS) - window.origin).mean(axis=0)
-    steepness = np.abs(np.gradient(section)) * (np.abs(ACROSS) >= 1) * np.exp(-((ACROSS / ACROSS[-1]) ** 2))
-    left, right = edge_offsets(steepness, ACROSS, peak_share=0.95)[0]
-    return float(np.nan_to_num(right - left, nan=ROAD_PX))
+
+def _width_m(view: View, street: Stretch) -> float:
+    return view.request.width_m or measure_width(view, street.vertices[:, XY]) * view.resolution_m
+
+
+def _tolerance_px(view: View) -> float | None:
+    return view.request.tolerance_m and view.request.tolerance_m / view.resolution_m
+
+
+def _in_reach(view: View, street: Stretch) -> Iterator[Stretch]:
+    """The parts of a street that the user asked for. The reach is convex, so the vertices tell if that is all of it."""
+    vertices = street.vertices
+    if not (view.request.reach_m or view.request.bounds) or view.in_reach(vertices[:, XY]).all():
+        yield street
+        return
+    along = distances(vertices[:, XY])
+    at = np.union1d(along, np.arange(0, along[-1], 0.25))
+    dense = np.column_stack([np.interp(at, along, column) for column in vertices.T])
+    overpasses = street.overpasses[view.in_reach(street.overpasses)]
+    for run in runs(view.in_reach(dense[:, XY])):
+        if at[run][-1] - at[run][0] >= LEAST_PIECE_PX:
+            is_vertex = np.isin(at[run], along)
+            is_vertex[[0, -1]] = True
+            yield street._replace(vertices=dense[run][is_vertex], overpasses=overpasses)

@@ -12,7 +12,7 @@ from ...imagery import Image
 from ...network import Road
 from ...network.lines import coordinates, length, normals, resample, smooth
 from ..request import Request
-from .drawing import as_edge, draw_network
+from .drawing import as_edge, draw_road
 from .follow import HALF_GAIN_LOGITS
 from .learning import Adaptation
 from .likelihood import likelihood_at
@@ -50,7 +50,7 @@ def recentre(image: Image, line: LineString, request: Request | None = None) -> 
     moved = across[np.arange(len(points)), _best_offsets(logits / (HALF_GAIN_LOGITS + np.abs(logits)))]
     if line.is_closed:
         moved[-1] = moved[0]
-    return draw_network(view, [as_edge(moved, likelihood.confidence(moved))])[0]
+    return draw_road(view, as_edge(moved, likelihood.confidence(moved)), keep_ends=False)
 
 
 def _best_offsets(gains: np.ndarray) -> np.ndarray:

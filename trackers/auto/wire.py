@@ -16,7 +16,7 @@ from ...network import Road
 from ...network.lines import coordinates
 from ..request import XY, Request, Step
 from ..stops import Stop
-from .drawing import as_edge, draw_network
+from .drawing import as_edge, draw_road
 from .learning import learn
 from .likelihood import likelihood_at
 from .paths import PathTree
@@ -74,7 +74,7 @@ class LiveWire:
         if tree is None or not tree.window.grown(1).contains(end) or np.hypot(*(end - view.click)) < 1e-6:
             return None
         path = tree.centred(np.r_[[view.click], tree.path(end)[1:-1], [end]])
-        (road,) = draw_network(view, [as_edge(path, expit(bilinear(tree.logits, path - tree.window.origin)))])
+        road = draw_road(view, as_edge(path, expit(bilinear(tree.logits, path - tree.window.origin))), keep_ends=True)
         # The ends are the clicks to the last bit, so that a link shares the vertices that it was snapped to.
         return replace(road, line=LineString([self._anchor, *coordinates(road.line)[1:-1], xy]))
 
