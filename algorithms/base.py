@@ -13,7 +13,7 @@ from qgis.PyQt.QtGui import QIcon
 from .. import compat
 from ..errors import CancelledError, MissingPackageError, WaytraceError
 from ..installer.packages import BASIC, missing, missing_message
-from ..ui.resources import ROOT, tr
+from ..resources import ROOT, tr
 from .run import Run
 
 ICON = str(ROOT / "icons" / "waytrace.svg")

@@ -59,7 +59,6 @@ def _costs() -> dict[tuple[str, int], dict[str, float]]:
     from qgis.gui import QgsMapCanvas, QgsMapMouseEvent
     from qgis.PyQt.QtCore import QEvent, QPoint
 
-    from ..ui.gestures.corrections import draw_by_hand
     from ..ui.gestures.dispatch import Gestures
     from ..ui.gestures.map_tool import TraceTool
     from ..ui.gestures.pois import Pois
@@ -71,7 +70,7 @@ def _costs() -> dict[tuple[str, int], dict[str, float]]:
         QgsProject.instance().addMapLayer(layer)
         canvas.setDestinationCrs(layer.crs())
         canvas.setExtent(QgsRectangle(*ORIGIN, *(ORIGIN + 6 * BLOCK_M)))
-        bench.configure(DockSettings(target=layer.id()))
+        bench.workspace.configure(DockSettings(target=layer.id()))
         count = layer.featureCount()
 
         def hover(xy: np.ndarray) -> float:
@@ -84,8 +83,10 @@ def _costs() -> dict[tuple[str, int], dict[str, float]]:
 
         def accept(corner: np.ndarray) -> float:
             """A road across one block, which splits the street at each end."""
-            draw_by_hand(bench, list(bench.place().frame.from_image(corner + [(50, 0), (40, 50), (50, 100)])))
-            return _seconds(bench.accept)
+            tool.gestures.corrections.draw_by_hand(
+                list(bench.workspace.area.frame.from_image(corner + [(50, 0), (40, 50), (50, 100)]))
+            )
+            return _seconds(bench.editor.accept)
 
         corners = [ORIGIN + BLOCK_M * np.array(divmod(block, 5)) for block in range(25)]
         first = hover(ORIGIN + (20, 0))

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from .line import EXACT_M, XY, Line, chained, gap
+from .junctions import move_junction
+from .line import EXACT_M, XY, Line, chained, gap, is_near
+from .merging import has_same_values, join, joined_points
 from .sheet import Sheet
-from .topology import join, joined_points, meeting_points
+from .topology import PARALLEL, meeting_points
+
+OVERSHOOT_M = 3.0  # a line that ends this soon after crossing another was meant to end on it
+STAGGER_UNITS = 16  # a road that meets another from both sides within this may be one that crosses it
+# The crossings of one overpass are up to a wide median apart, and at most as many as three carriageways over three.
+OVERPASS_UNITS, MOST_CROSSINGS = 35, 9
 
 
 class Arm(NamedTuple):
@@ -23,6 +31,7 @@ class Arm(NamedTuple):
 class Crossing(NamedTuple):
     xy: np.ndarray
     roads: tuple[tuple[Arm, Arm], tuple[Arm, Arm]]
+    nodes: Sequence[np.ndarray] = ()  # if it is staggered, its two junctions; `xy` lies between them
 
     @property
     def has_draft(self) -> bool:
@@ -30,27 +39,116 @@ class Crossing(NamedTuple):
 
     @property
     def has_node(self) -> bool:
-        return all(any(np.hypot(*(arm.line.xy - self.xy).T).min() <= EXACT_M for arm in road) for road in self.roads)
+        return bool(self.nodes) or all(
+            any(np.hypot(*(arm.line.xy - self.xy).T).min() <= EXACT_M for arm in road) for road in self.roads
+        )
+
+
+def overpasses(lines: Sequence[Line], overshoot: float = OVERSHOOT_M) -> list[np.ndarray]:
+    """Where two of the lines cross with no shared vertex, further than `overshoot` from their ends."""
+    lines = sorted(lines, key=lambda line: line.box)  # to sweep from left to right
+    (lefts, bottoms, rights, tops), found = np.reshape([line.box for line in lines], (-1, 4)).T.copy(), []
+    for index, line in enumerate(lines):
+        later = slice(index + 1, np.searchsorted(lefts, rights[index]))
+        overlaps = (bottoms[later] < tops[index]) & (tops[later] > bottoms[index])
+        for other in (lines[index + 1 + each] for each in np.flatnonzero(overlaps)):
+            for xy in meeting_points(line, other) if line.shape.crosses(other.shape) else ():
+                has_node = all(np.hypot(*(each.xy - xy).T).min() <= EXACT_M for each in (line, other))
+                if not has_node and not is_near(xy, [*line.ends, *other.ends], overshoot + EXACT_M):
+                    found.append(xy)
+    return found
+
+
+def standing_bridges(sheet: Sheet, marked: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Those of the preview's bridges at which roads still cross."""
+    found = (crossing_near(sheet, xy, 2.5 * sheet.unit) for xy in marked)
+    return [crossing.xy for crossing in found if crossing and crossing.has_draft]
 
 
 def crossing_near(sheet: Sheet, xy: np.ndarray, radius: float) -> Crossing | None:
-    """The nearest place within the radius where just two roads cross."""
-    lines = [line for line, _ in sheet.within(xy, radius)][:6]
-    places = [point for pair in combinations(lines, 2) for point in meeting_points(*pair)]
-    places += [end for line in lines if len(lines) > 2 for end in line.ends]
-    for place in sorted((place for place in places if gap(place, xy) <= radius), key=lambda place: gap(place, xy)):
-        tolerance = max(map(sheet.tolerance, lines))
-        arms = [
-            Arm(line, foot.at, line.heading(foot.at, foot.at + way * 4 * tolerance))
-            for line, foot in sheet.within(place, tolerance)
-            for way in (-1, 1)
-            if (line.length - foot.at if way > 0 else foot.at) > tolerance
-        ]
-        if len(arms) == 4:
-            first, *rest = arms
-            pairings = [((first, rest[i]), (rest[i - 1], rest[i - 2])) for i in range(3)]
-            return Crossing(place, min(pairings, key=lambda roads: sum(a.heading @ b.heading for a, b in roads)))
+    """The nearest place within the radius where just two roads cross, even if in two staggered junctions."""
+    places = _meeting_places(sheet, xy, radius)
+    for place in places:
+        if len(arms := _arms(sheet, [place])) == 4:
+            return _paired(place, arms)
+    for place in places[:1]:
+        for other in _meeting_places(sheet, place, STAGGER_UNITS * sheet.unit):
+            if staggered := _staggered(sheet, place, other):
+                return staggered
     return None
+
+
+def whole_overpass(sheet: Sheet, crossing: Crossing) -> list[Crossing]:
+    """A crossing with those beside it where the same two roads cross, as the carriageways of a highway do."""
+
+    def is_alike(other: Crossing) -> bool:
+        mine, theirs = (np.array([_direction(road) for road in each.roads]) for each in (crossing, other))
+        is_parallel = np.abs(mine @ theirs.T) > PARALLEL
+        return bool(is_parallel.diagonal().all() or is_parallel[::-1].diagonal().all())
+
+    def is_new(xy: np.ndarray) -> bool:
+        return not is_near(xy, [node for each in found for node in (each.xy, *each.nodes)], 2.5 * sheet.unit)
+
+    found = [crossing]
+    for known in found:
+        for place in filter(is_new, _meeting_places(sheet, known.xy, OVERPASS_UNITS * sheet.unit)):
+            other = crossing_near(sheet, place, sheet.touch)
+            if other and is_new(other.xy) and is_alike(other):
+                found.append(other)
+        if len(found) > MOST_CROSSINGS:  # a grid of small blocks
+            return [crossing]
+    return found
+
+
+def line_up(sheet: Sheet, crossing: Crossing) -> Crossing:
+    """Merge the two junctions of a staggered crossing, and return the crossing as it then is."""
+    for node in crossing.nodes:
+        move_junction(sheet, node, crossing.xy)
+    return crossing_near(sheet, crossing.xy, sheet.touch) or crossing
+
+
+def _meeting_places(sheet: Sheet, xy: np.ndarray, radius: float) -> list[np.ndarray]:
+    """Where lines cross, touch or nearly touch, nearest first."""
+    lines = [line for line, _ in sheet.within(xy, radius)][:24]
+    places = [point for pair in combinations(lines, 2) for point in meeting_points(*pair)]
+    places += [end for line in lines if len(lines) > 1 for end in line.ends]
+    unique = {tuple(place.round(2)): place for place in places if gap(place, xy) <= radius}
+    return sorted(unique.values(), key=lambda place: gap(place, xy))
+
+
+def _arms(sheet: Sheet, nodes: Sequence[np.ndarray]) -> list[Arm]:
+    """The ways out of a place of one node or two. A link that ends inside it is none."""
+    met = {line: foot.at for node in nodes for line, foot in sheet.within(node, 2.5 * sheet.unit)}
+    arms = []
+    for line, at in met.items():
+        tolerance = sheet.tolerance(line)
+        for way, rest, end in ((-1, at, line.xy[0]), (1, line.length - at, line.xy[-1])):
+            if rest > 4 * tolerance or not is_near(end, nodes, 2.5 * sheet.unit):
+                arms.append(Arm(line, at, line.heading(at, at + way * 4 * tolerance)))
+    return arms
+
+
+def _paired(xy: np.ndarray, arms: Sequence[Arm]) -> Crossing:
+    """The arms that go straightest on belong to one road."""
+    first, *rest = arms
+    pairings = [((first, rest[i]), (rest[i - 1], rest[i - 2])) for i in range(3)]
+    return Crossing(xy, min(pairings, key=lambda roads: sum(a.heading @ b.heading for a, b in roads)))
+
+
+def _staggered(sheet: Sheet, one: np.ndarray, other: np.ndarray) -> Crossing | None:
+    """Two T-junctions on one road, with side roads that continue each other."""
+    links = [(line, foot.at, line.locate(other)) for line, foot in sheet.within(one, sheet.touch)]
+    middles = [line.vertex((at + foot.at) / 2)[XY] for line, at, foot in links if foot.gap <= sheet.touch]
+    is_two_ts = gap(one, other) > sheet.touch and all(len(_arms(sheet, [node])) == 3 for node in (one, other))
+    if not (middles and is_two_ts and len(arms := _arms(sheet, [one, other])) == 4):
+        return None
+    crossing = _paired(middles[0], arms)._replace(nodes=(one, other))
+    return crossing if all(a.heading @ b.heading < -0.5 for a, b in crossing.roads) else None
+
+
+def _direction(road: tuple[Arm, Arm]) -> np.ndarray:
+    along = road[0].heading - road[1].heading
+    return along / max(float(np.hypot(*along)), 1e-9)
 
 
 def make_bridge(sheet: Sheet, crossing: Crossing) -> None:
@@ -79,8 +177,7 @@ def _pass_over(sheet: Sheet, one: Arm, other: Arm) -> bool:
     if not (first.is_end(one.at, tolerance) and second.is_end(other.at, tolerance)):
         return False
     ends_here, other_ends_here = one.at > first.length / 2, other.at > second.length / 2
-    is_same_road = not second.is_draft and first.values == second.values and ends_here != other_ends_here
-    if first.is_draft or is_same_road:
+    if second.is_draft or has_same_values(first, one.at, second, other.at):
         whole = join(sheet, first, one.at, second, other.at)
         sheet.replace(whole, [_without_vertex(whole, centre, tolerance)])
         return True

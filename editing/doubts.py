@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .line import CONFIDENCE, XY, Line, Stretch, box_around, gap
+from .bridges import overpasses, standing_bridges
+from .line import CONFIDENCE, XY, Line, Stretch, box_around, gap, is_near
 from .picking import LooseEnd
 from .sheet import Sheet
-from .topology import is_near
 
 DOUBTFUL, SURE = 0.5, 0.75
 GAP_UNITS = 40  # a road that stops this short of another probably joins it
@@ -23,6 +23,7 @@ class Why(Enum):
     LOW_CONFIDENCE = 1
     GAP = 2
     UNSURE_END = 3
+    OVERPASS = 4
 
 
 class Doubt(NamedTuple):
@@ -42,14 +43,18 @@ def grades(line: Line) -> Iterator[tuple[int, Stretch]]:
         yield int(grade), Stretch(line, start, stop)
 
 
-def next_doubt(sheet: Sheet, xy: np.ndarray, visited: Sequence[np.ndarray]) -> Doubt | None:
-    """The doubt nearest to a point that is not among those visited."""
+def next_doubt(
+    sheet: Sheet, xy: np.ndarray, visited: Sequence[np.ndarray], bridges: Sequence[np.ndarray] = ()
+) -> Doubt | None:
+    """The doubt nearest to a point that is not among those visited. `bridges` are the preview's."""
     seen: set[Line] = set()
     found: list[Doubt] = []
     for radius in SEARCH_UNITS:
         lines = [line for line in (*sheet.near(box_around(xy, radius * sheet.unit)), *sheet.drafts) if line not in seen]
         seen.update(lines)
-        doubts = (doubt for line in dict.fromkeys(lines) for doubt in _doubts(sheet, line))
+        doubts = [doubt for line in dict.fromkeys(lines) for doubt in _doubts(sheet, line)]
+        traced = [line for line in seen if not line.is_draft and line.values.get("method") not in (None, "hand")]
+        doubts += [Doubt(at, Why.OVERPASS, at[None]) for at in (*standing_bridges(sheet, bridges), *overpasses(traced))]
         found += [doubt for doubt in doubts if not is_near(doubt.xy, visited, SAME_PLACE_UNITS * sheet.unit)]
         if any(gap(doubt.xy, xy) <= radius * sheet.unit for doubt in found):
             break

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from shapely.geometry import LineString
 
-from ..network.lines import distances
+from ..network.lines import distances, project
 
 # The columns of a vertex. Z, M and CONFIDENCE are NaN where unknown.
 XY = slice(0, 2)
@@ -20,6 +20,7 @@ ON_ARC = 5  # 1 where the vertex only approximates a circular arc, which is rest
 COLUMNS = 6
 
 EXACT_M = 1e-3  # points this close are one node
+HEADING_UNITS = 15  # long enough to ignore the last vertex's wobble
 Box = tuple[float, float, float, float]
 
 
@@ -39,6 +40,10 @@ def box_around(xy: ArrayLike, margin: float) -> Box:
 
 def gap(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.hypot(first[0] - second[0], first[1] - second[1]))
+
+
+def is_near(xy: np.ndarray, points: Iterable[np.ndarray], radius: float) -> bool:
+    return any(gap(xy, point) <= radius for point in points)
 
 
 def chained(*parts: np.ndarray) -> np.ndarray:
@@ -90,8 +95,17 @@ class Line:
         return self.origin is None
 
     @property
+    def part(self) -> int:
+        """Which part of its feature it is."""
+        return self.origin[1] if self.origin else 0
+
+    @property
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         return self.xy[0], self.xy[-1]
+
+    @property
+    def is_ring(self) -> bool:
+        return gap(*self.ends) <= EXACT_M
 
     def number(self, name: str) -> float | None:
         """An attribute, if it is there and is a number."""
@@ -100,15 +114,22 @@ class Line:
 
     def feet(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each segment: its distance from a point, and how far along the line its nearest point lies."""
-        moves, offsets = np.diff(self.xy, axis=0), xy - self.xy[:-1]
-        lengths = np.diff(self.along)
-        shares = ((offsets * moves).sum(axis=1) / np.maximum(lengths**2, 1e-18)).clip(0, 1)
-        return np.hypot(*(offsets - moves * shares[:, None]).T), self.along[:-1] + shares * lengths
+        gaps, shares = project(xy[XY], self.xy[:-1], self.xy[1:])
+        return gaps, self.along[:-1] + shares * np.diff(self.along)
 
     def locate(self, xy: np.ndarray) -> Foot:
         gaps, places = self.feet(xy)
         best = gaps.argmin()
         return Foot(float(gaps[best]), float(places[best]), self.vertex(places[best])[XY])
+
+    def passes(self, xy: np.ndarray, radius: float) -> list[float]:
+        """How far along the line it passes a point, each time that it does. Near an end, that is the end."""
+        gaps, places = self.feet(xy)
+        found: list[float] = []
+        for at in places[gaps.argsort()[: (gaps <= radius).sum()]].tolist():
+            if all(abs(at - other) > 4 * radius for other in found):
+                found.append(at)
+        return [(0.0 if at < self.length / 2 else self.length) if self.is_end(at, radius) else at for at in found]
 
     def vertex(self, at: float) -> np.ndarray:
         """The vertex that far along the line: its own if it has one there, or else one in between."""
@@ -131,6 +152,11 @@ class Line:
         """The unit direction from one place on the line to another."""
         move = self.vertex(stop)[XY] - self.vertex(start)[XY]
         return move / max(float(np.hypot(*move)), 1e-12)
+
+    def outward(self, at: float, unit: float) -> np.ndarray:
+        """The direction in which the line would go on from the end that is nearer to a place."""
+        reach = min(HEADING_UNITS * unit, self.length)
+        return self.heading(reach, 0) if at < self.length / 2 else self.heading(self.length - reach, self.length)
 
     def is_end(self, at: float, within: float = EXACT_M) -> bool:
         return min(at, self.length - at) <= within

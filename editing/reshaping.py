@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .line import CONFIDENCE, EXACT_M, XY, Line, M, Stretch, Z, chained, gap
+from .line import CONFIDENCE, EXACT_M, XY, Line, M, Stretch, Z, chained, gap, is_near
 from .sheet import Sheet
-from .topology import add_nodes, crossings, is_near
+from .topology import add_nodes, crossings, meeting_points
 
 
 def detour(first: np.ndarray, second: np.ndarray, unit: float) -> np.ndarray:
@@ -25,7 +25,8 @@ def reroute(sheet: Sheet, stretch: Stretch, path: np.ndarray, split: bool = Fals
     line, start, stop = stretch
     old, new = Line(stretch.points), Line(path, line.values)
     bridges = [point for point in crossings(sheet, old, but=line) if not is_near(point, old.ends, sheet.touch)]
-    nodes = [node for node in crossings(sheet, new, but=line) if not is_near(node, bridges, new.length / 4)]
+    stored = [other for other in sheet.neighbours(new, 0) if other is not line and not other.is_draft]
+    nodes = [xy for other in stored for xy in meeting_points(new, other) if not is_near(xy, bridges, new.length / 4)]
     head, tail = line.between(0, start), line.between(stop, line.length)
     sheet.replace(line, [chained(head, path[1:-1], tail)])
     if not line.is_draft:
@@ -56,7 +57,7 @@ def recentre(sheet: Sheet, courses: Mapping[Line, np.ndarray], drag_neighbours: 
             is_end = line.is_end(line.locate(xy).at, 2 * sheet.touch)
             moved[line] = _led_through(moved.get(line, line), xy, node, is_end, nodes)
     for line, new in moved.items():
-        if gap(*line.ends) <= EXACT_M:  # a ring stays closed
+        if line.is_ring:  # a ring stays closed
             new = Line(np.vstack([new.points[:-1], new.points[:1]]))
         sheet.replace(line, [new.points])
     add_nodes(sheet, nodes, split=False)

@@ -47,6 +47,11 @@ class Sheet:
     def drafts(self) -> list[Line]:
         return [line for line in self.lines if line.is_draft]
 
+    @property
+    def added_length(self) -> float:
+        """How much longer the network is than the stored one."""
+        return sum(line.length for line in self.lines) - sum(line.length for line in self.removed)
+
     def tolerance(self, line: Line) -> float:
         """How near this road must come to another to be joined to it."""
         return float(np.clip((line.number("width") or 0) / 2, JOIN[0] * self.unit, JOIN[1] * self.unit))

@@ -9,18 +9,25 @@ from shapely.geometry import Point
 
 from ..jobs import SILENT, Feedback
 from ..network.known import KnownRoads
-from .line import CONFIDENCE, EXACT_M, ON_ARC, XY, Line, Stretch, Z, chained, gap, vertices
+from .line import CONFIDENCE, EXACT_M, ON_ARC, XY, Line, Stretch, Z, chained, gap, is_near, vertices
+from .merging import merge_at
 from .sheet import Sheet
 
 PARALLEL = 0.85  # the cosine of 32 degrees
-SHORT_UNITS = 20
 DOUBLED_TOLERANCES = 3  # a road that runs beside another for less than this is only meeting it
 
 
 def connect_drafts(
-    sheet: Sheet, bridges: Sequence[np.ndarray] = (), split: bool = False, feedback: Feedback = SILENT
+    sheet: Sheet,
+    bridges: Sequence[np.ndarray] = (),
+    split: bool = False,
+    feedback: Feedback = SILENT,
+    extend: bool = False,
 ) -> None:
-    """Make the drafts part of the network: none doubles a road, and each meets others in shared vertices."""
+    """Make the drafts part of the network: none doubles a road, and each meets others in shared vertices.
+
+    With `extend`, a draft that continues a stored road becomes part of it.
+    """
 
     def drafts(stage: int, order: int = 1) -> Iterator[Line]:
         for done, line in enumerate(lines := sheet.drafts[::order]):
@@ -33,11 +40,9 @@ def connect_drafts(
     nodes += [node for line in drafts(2) for node in _attach_stored_ends(sheet, line)]
     for line in drafts(3):
         nodes += [node for node in crossings(sheet, line) if not is_near(node, bridges, sheet.tolerance(line))]
-    add_nodes(sheet, nodes, split)
-
-
-def is_near(xy: np.ndarray, points: Sequence[np.ndarray], radius: float) -> bool:
-    return any(gap(xy, point) <= radius for point in points)
+    feedback.progress(1)
+    merged = merge_at(sheet, [end for line in sheet.drafts for end in line.ends] if extend else ())
+    add_nodes(sheet, [node for node in nodes if not is_near(node, merged, EXACT_M)], split)
 
 
 def doubled(sheet: Sheet, line: Line, but: Line | None = None) -> list[Stretch]:
@@ -99,44 +104,6 @@ def add_nodes(sheet: Sheet, nodes: Sequence[np.ndarray], split: bool) -> None:
             cuts = [0, *inner, len(points) - 1]
             if len(cuts) > 2 or not np.array_equal(points, line.points, equal_nan=True):
                 sheet.replace(line, [points[start : stop + 1] for start, stop in zip(cuts, cuts[1:])])
-
-
-def merge_drafts(sheet: Sheet) -> None:
-    """Make one road of two drafts that continue each other where nothing else meets them."""
-    for end in [end for line in sheet.drafts for end in line.ends]:
-        met = sheet.within(end, EXACT_M)
-        if len(met) == 2 and all(line.is_draft and line.is_end(foot.at) for line, foot in met):
-            (first, here), (second, there) = sorted(met, key=lambda pair: -pair[0].length)
-            if all(first.values.get(key) == second.values.get(key) for key in ("method", "image")):
-                join(sheet, first, here.at, second, there.at)
-
-
-def absorb_short_drafts(sheet: Sheet) -> None:
-    """A link of a few metres lengthens the stored road that it continues, rather than become a feature."""
-    for end in [end for line in sheet.drafts if line.length < SHORT_UNITS * sheet.unit for end in line.ends]:
-        met = sorted(sheet.within(end, EXACT_M), key=lambda pair: pair[0].is_draft)
-        if [line.is_draft for line, foot in met if line.is_end(foot.at)] == [False, True] and len(met) == 2:
-            (stored, here), (link, there) = met
-            join(sheet, stored, here.at, link, there.at)
-
-
-def joined_points(first: Line, at: float, second: Line, second_at: float) -> np.ndarray:
-    """Two lines end to end, in the direction of the first."""
-    onward = second.points if second_at < second.length / 2 else second.points[::-1]
-    return chained(first.points, onward) if at > first.length / 2 else chained(onward[::-1], first.points)
-
-
-def join(sheet: Sheet, first: Line, at: float, second: Line, second_at: float) -> Line:
-    """Merge the second line into the first, at the ends that lie that far along them."""
-    values = dict(first.values)
-    for name in ("width", "confidence") if first.is_draft else ():
-        mine, theirs = first.number(name), second.number(name)
-        if mine is not None and theirs is not None:
-            values[name] = round((mine * first.length + theirs * second.length) / (first.length + second.length), 3)
-    sheet.replace(first, [])
-    sheet.replace(second, [])
-    sheet.add(line := Line(joined_points(first, at, second, second_at), values, first.origin))
-    return line
 
 
 def _has_vertex(line: Line, xy: np.ndarray) -> bool:

@@ -50,11 +50,18 @@ class Frame:
 
     def __init__(self, crs: QgsCoordinateReferenceSystem, matrix: np.ndarray, unit: float = 1.0) -> None:
         self.crs, self.unit = crs, unit
-        self._matrix, self._inverse = matrix, np.linalg.inv(matrix)
+        self.matrix, self._inverse = matrix, np.linalg.inv(matrix)
         self._shapes: WeakKeyDictionary[Line, LineString] = WeakKeyDictionary()
 
+    def is_like(self, other: Frame) -> bool:
+        """Whether lengths in the two agree to a thousandth."""
+        is_same_crs = self.crs == other.crs or not (self.crs.isValid() or other.crs.isValid())
+        return is_same_crs and np.allclose(
+            [self.unit / other.unit, *(self.matrix @ other._inverse).flat], [1, 1, 0, 0, 1], atol=1e-3
+        )
+
     def from_image(self, xy: ArrayLike) -> np.ndarray:
-        return _apply(self._matrix, xy)
+        return _apply(self.matrix, xy)
 
     def to_image(self, xy: ArrayLike) -> np.ndarray:
         return _apply(self._inverse, xy)

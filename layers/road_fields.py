@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ..network import Road
 
 ROAD_FIELDS: dict[str, type] = {"width": float, "confidence": float, "method": str, "image": str}
+# What the user maps is yellow, and what an algorithm finds is violet. Neither is a colour of the preview.
+MAPPED_COLOUR, OUTPUT_COLOUR = "#ffd400", "#c89bff"
 
 
 def road_attributes(road: Road, image: str) -> dict[str, float | str | None]:
@@ -32,10 +34,10 @@ def road_attributes(road: Road, image: str) -> dict[str, float | str | None]:
     }
 
 
-def style_roads(layer: QgsVectorLayer) -> None:
-    """Yellow on a dark casing, which shows on any imagery."""
+def style_roads(layer: QgsVectorLayer, colour: str = OUTPUT_COLOUR) -> None:
+    """A light line on a dark casing, which shows on any imagery."""
     symbol = QgsLineSymbol.createSimple({"color": "#202020", "width": "1.0", "capstyle": "round"})
-    core = QgsLineSymbol.createSimple({"color": "#ffd400", "width": "0.55", "capstyle": "round"})
+    core = QgsLineSymbol.createSimple({"color": colour, "width": "0.55", "capstyle": "round"})
     symbol.appendSymbolLayer(core.symbolLayer(0).clone())
     renderer = QgsSingleSymbolRenderer(symbol)
     renderer.setUsingSymbolLevels(True)  # so that casings do not cut across junctions
@@ -47,5 +49,5 @@ def new_road_layer(name: str, crs: QgsCoordinateReferenceSystem) -> QgsVectorLay
     """An empty scratch layer with these fields and this style."""
     layer = QgsMemoryProviderUtils.createMemoryLayer(name, compat.fields(ROAD_FIELDS), compat.WkbType.LineString, crs)
     layer.setCrs(crs)  # an image with no georeference has none, and nor must its roads
-    style_roads(layer)
+    style_roads(layer, MAPPED_COLOUR)
     return layer

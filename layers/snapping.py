@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform, QgsPointXY, QgsProject, QgsVectorLayer
 
@@ -24,8 +26,8 @@ class Snaps:
     def exact(self, target: Target) -> dict[Point, Point]:
         return {xy: _in_layer(point, crs, target.layer) for xy, (point, crs, _) in self._snaps.items()}
 
-    def share_with_other_layers(self, target: Target, sheet: Sheet, name: str) -> None:
-        """With topological editing on, a layer that was snapped to and is being edited gets the vertex too."""
+    def share_with_other_layers(self, target: Target, sheet: Sheet, name: str) -> Iterator[QgsVectorLayer]:
+        """With topological editing on, an edited layer that was snapped to gets the vertex. Yields it after each."""
         project = QgsProject.instance()
         used = {(x, y) for line in sheet.lines for x, y in line.xy.tolist()} if self._snaps else set()
         for xy, (point, crs, layer_id) in self._snaps.items():
@@ -37,6 +39,7 @@ class Snaps:
                 if layer.addTopologicalPoints(own) == 0:
                     layer.endEditCommand()
                     layer.triggerRepaint()
+                    yield layer
                 else:  # it has that vertex already
                     layer.destroyEditCommand()
 

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsSpatialIndex, QgsVectorLayer
-from qgis.PyQt import sip
 
 from ..compat import is_null
 from ..editing.line import XY, Box, Line, box_around
 from ..editing.sheet import Sheet
 from ..errors import InputError
 from .frame import Frame, Projection
+from .signals import Connections
 from .vertices import read_parts
 
 CELL_UNITS = 2048
@@ -37,9 +37,9 @@ class StoredFeature:
 
     @cached_property
     def lines(self) -> list[Line]:
-        attributes = self.feature.attributes()
+        pairs = enumerate(self.feature.attributes())
         values = {
-            name: None if is_null(attributes[index]) else attributes[index] for index, name in self._names.items()
+            self._names[index]: None if is_null(value) else value for index, value in pairs if index in self._names
         }
         lines = []
         for index, part in enumerate(self.parts):
@@ -52,9 +52,14 @@ class StoredFeature:
 
 
 def value_names(layer: QgsVectorLayer) -> dict[int, str]:
-    """The fields that describe a road, by index: all but the layer's keys."""
-    keys = layer.primaryKeyAttributes()
-    return {index: name for index, name in enumerate(layer.fields().names()) if index not in keys}
+    """The fields that describe a road, by index: all but the layer's keys, and those that it works out itself."""
+    keys, fields = layer.primaryKeyAttributes(), layer.fields()
+    return {
+        index: name
+        for index, name in enumerate(fields.names())
+        if index not in keys
+        and not (layer.expressionField(index) or layer.defaultValueDefinition(index).applyOnUpdate())
+    }
 
 
 class Target:
@@ -67,15 +72,12 @@ class Target:
         self.forget()
         edits = (layer.featureAdded, layer.featureDeleted, layer.geometryChanged, layer.attributeValueChanged)
         reloads = (layer.afterCommitChanges, layer.afterRollBack, layer.dataChanged, layer.updatedFields)
-        self._connections: list[tuple[Any, Any]] = [(signal, self._mark_stale) for signal in edits]
-        self._connections += [(signal, self.forget) for signal in (*reloads, layer.subsetStringChanged)]
-        for signal, slot in self._connections:
-            signal.connect(slot)
+        self._connections = Connections()
+        self._connections.add(self._mark_stale, *edits)
+        self._connections.add(self.forget, *reloads, layer.subsetStringChanged)
 
     def close(self) -> None:
-        for signal, slot in [] if sip.isdeleted(self.layer) else self._connections:
-            signal.disconnect(slot)
-        self._connections = []
+        self._connections.close()
 
     def forget(self) -> None:
         self.revision += 1
@@ -102,6 +104,9 @@ class Target:
         if fid not in self._features:
             self._keep(self.layer.getFeature(fid))
         return self._features.get(fid)
+
+    def read(self, feature: QgsFeature) -> StoredFeature:
+        return StoredFeature(feature, self.projection, self._names)
 
     def holds(self, line: Line) -> bool:
         """Whether a stored line is still in the layer, unchanged."""
@@ -135,5 +140,5 @@ class Target:
 
     def _keep(self, feature: QgsFeature) -> None:
         if feature.isValid() and feature.hasGeometry():
-            self._features[feature.id()] = StoredFeature(feature, self.projection, self._names)
+            self._features[feature.id()] = self.read(feature)
             self._index.addFeature(feature)

@@ -24,7 +24,7 @@ def digitizer():
 
 
 def target():
-    return project.mapLayer(digitizer().bench.settings.target)
+    return project.mapLayer(digitizer().bench.workspace.settings.target)
 
 
 def is_idle():
@@ -61,7 +61,7 @@ def on_screen(parent, x, y):
 
 def map_position(x, y):
     """Where a point of the image's CRS is on the screen."""
-    crs = project.mapLayer(digitizer().bench.settings.image).crs()
+    crs = project.mapLayer(digitizer().bench.workspace.settings.image).crs()
     point = QgsCoordinateTransform(crs, project.crs(), project).transform(QgsPointXY(x, y))
     pixel = canvas.getCoordinateTransform().transform(point)
     if not canvas.viewport().rect().contains(round(pixel.x()), round(pixel.y())):
@@ -71,14 +71,14 @@ def map_position(x, y):
 
 def preview():
     bench = digitizer().bench
-    return [bench.on_canvas.frame.to_image(line.xy).tolist() for line in bench.preview.lines]
+    return [bench.drafts.frame.to_image(line.xy).tolist() for line in bench.drafts.preview.lines]
 
 
 def marks(name):
     """What the overlay draws in one style, in the image's CRS."""
     bench = digitizer().bench
     shown = [part for mark, parts in bench.overlay.shown.items() if mark.name == name for part in parts]
-    return [bench.on_canvas.frame.to_image(part[..., :2]).tolist() for part in shown]
+    return [bench.drafts.frame.to_image(part[..., :2]).tolist() for part in shown]
 
 
 def note_critical(message, tag, level):

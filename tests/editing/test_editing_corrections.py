@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from sheets import courses, draft, everything, shared_vertices, sheet_of, total
@@ -7,6 +5,7 @@ from sheets import courses, draft, everything, shared_vertices, sheet_of, total
 from waytrace.editing.branches import branch, last_stretch, stretch_around
 from waytrace.editing.bridges import Crossing
 from waytrace.editing.doubts import Why, grades, next_doubt
+from waytrace.editing.junctions import Junction
 from waytrace.editing.line import M, Stretch, vertices
 from waytrace.editing.picking import LooseEnd, OnRoad, pick
 from waytrace.editing.preview import Edit, Preview
@@ -73,10 +72,10 @@ def test_a_stretch_to_drag_stops_at_junctions():
     assert stretch_around(sheet, everything(sheet)[0], 120, 50)[1:] == (100, 170)
 
 
-def test_picking_prefers_an_end_then_a_crossing_then_the_road():
+def test_picking_prefers_an_end_then_a_crossing_or_junction_then_the_road():
     sheet = sheet_of([MAIN, SIDE, [(200, -50), (200, 50)]])
     kinds = [type(pick(sheet, np.array(xy), 5)) for xy in ((101, 77), (202, 2), (101, 1), (150, 3), (150, 9))]
-    assert kinds == [LooseEnd, Crossing, OnRoad, OnRoad, type(None)]
+    assert kinds == [LooseEnd, Crossing, Junction, OnRoad, type(None)]
     assert pick(sheet, np.array((101, 77)), 5).heading(1.0) == pytest.approx((0, 1))
 
 
@@ -139,10 +138,12 @@ def test_corrections_survive_the_slider_and_can_be_undone():
         return [draft(*line) for line in [MAIN, SIDE, [(200, 0), (200, -70)]][: 2 + (eagerness > 0.5)]]
 
     preview = Preview()
-    preview.do(replace(Edit.adding(reselect(0.5)), reselect=reselect))
+    preview.do(Edit(added=reselect(0.5), reselect=reselect))
     main, side = preview.lines
-    preview.do(Edit.erasing([Stretch(side, 0, side.length)]))
-    preview.do(Edit.rerouting(Stretch(main, 20, 80), vertices([(20, 0), (50, 9), (80, 0)])))
+    preview.do(Edit(removed=[Stretch(side, 0, side.length)]))
+    sheet = Sheet(drafts=preview.lines)
+    reroute(sheet, Stretch(main, 20, 80), vertices([(20, 0), (50, 9), (80, 0)]))
+    preview.do(Edit.replacing(sheet, preview))
     preview.reselect({reselect: reselect(0.9)})
     corrected = [[(0, 0), (20, 0), (50, 9), (80, 0), (100, 0), (300, 0)], [(200, 0), (200, -70)]]
     assert courses(Sheet(drafts=preview.lines)) == corrected

@@ -6,7 +6,8 @@ from sheets import courses, draft, everything, shared_vertices, sheet_of, total
 
 from waytrace.editing.bridges import crossing_near, make_bridge
 from waytrace.editing.line import Z
-from waytrace.editing.topology import add_nodes, connect_drafts, crossings, merge_drafts
+from waytrace.editing.merging import merge_drafts
+from waytrace.editing.topology import add_nodes, connect_drafts, crossings
 from waytrace.errors import CancelledError
 from waytrace.jobs import Feedback
 

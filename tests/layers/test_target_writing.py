@@ -147,7 +147,7 @@ def test_a_unique_field_stays_unique_through_a_split(frame):
     layer.setFieldConstraint(0, UNIQUE)
     layer.setFieldConstraint(0, NOT_NULL)
 
-    def answer(_, feature):
+    def answer(_, feature, street):
         feature["id"] = 7
         return feature
 
@@ -160,7 +160,7 @@ def test_a_constraint_opens_the_form_once_and_without_an_answer_nothing_is_writt
     layer.setFieldConstraint(0, NOT_NULL)
     target, before, asked = Target(layer, frame), contents(layer), []
 
-    def answer(_, feature):
+    def answer(_, feature, street):
         asked.append(feature)
         feature["name"] = "Mill Lane"
         return feature

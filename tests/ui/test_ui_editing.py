@@ -9,7 +9,8 @@ from shapely.geometry import LineString
 from ui_user import CTRL, SHIFT, to_map
 
 from waytrace.scripts.translations import source_texts
-from waytrace.ui.state.settings import DockSettings, write_entry
+from waytrace.ui.state.project import write_entry
+from waytrace.ui.state.settings import DockSettings
 from waytrace.ui.widgets.overlay import Mark
 
 
@@ -60,7 +61,7 @@ def test_the_attribute_form_is_filled_in_once_for_all_new_roads(user):
     user.click((200, 100))
     QTimer.singleShot(0, lambda: QApplication.activeModalWidget().reject())
     user.key("Return")
-    assert not user.roads() and user.bench.preview
+    assert not user.roads() and user.bench.drafts.preview
     QTimer.singleShot(0, fill_in)
     user.key("Return")
     assert len(user.roads()) > 1 and {feature["image"] for feature in user.target.getFeatures()} == {"survey"}
@@ -98,17 +99,17 @@ def test_undo_takes_steps_of_the_preview_and_of_the_layer_in_the_order_they_were
     by_hand(user, (10, 30), (110, 30))
     user.click((220, 200))
     user.click((90, 30), CTRL)
-    user.key("Z", CTRL)  # passed on to QGIS, whose own action this window lacks
-    assert user.bench.preview
-    user.target.undoStack().undo()
-    user.key("Z", CTRL)
-    assert not user.bench.preview and user.target.undoStack().index() == 1
+    states = [(False, 0), (False, 1), (True, 1), (True, 2)]
+    for keys, expected in ((CTRL, states[-2::-1]), (CTRL | SHIFT, states[1:])):
+        for state in expected:
+            user.key("Z", keys)
+            assert (bool(user.bench.drafts.preview), user.target.undoStack().index()) == state
 
 
 def test_closing_the_dock_puts_the_tool_down_and_keeps_the_preview(user):
     user.click((220, 200))
     user.plugin.dock.close()
-    assert user.canvas.mapTool() is None and user.bench.preview
+    assert user.canvas.mapTool() is None and user.bench.drafts.preview
     assert not any(action.isEnabled() for action in user.digitizer.keys.actions.values())
 
 
@@ -169,12 +170,12 @@ def test_the_tally_follows_undo_and_survives_saving(user):
 def test_settings_are_kept_with_the_project(user, tmp_path):
     user.set(gesture="window", eagerness=80, split=False, sensor="sar", width_m=12.5)
     user.click((10, 10))
-    settings = user.bench.settings
+    settings = user.bench.workspace.settings
     assert user.project.write(str(tmp_path / "work.qgz"))
     user.project.clear()
-    assert user.bench.settings == DockSettings()
+    assert user.bench.workspace.settings == DockSettings()
     assert user.project.read(str(tmp_path / "work.qgz"))
-    assert user.bench.settings == settings and user.bench.tally.clicks == 1
+    assert user.bench.workspace.settings == settings and user.bench.tally.clicks == 1
 
 
 def test_damaged_settings_fall_back_to_the_defaults(user):
@@ -182,7 +183,7 @@ def test_damaged_settings_fall_back_to_the_defaults(user):
     write_entry("settings", {"eagerness": "high", "reach": "the moon", "gesture": "wave", "split": False, "x": 1})
     write_entry("review", {"rejected": 3})
     user.load()
-    settings = user.bench.settings
+    settings = user.bench.workspace.settings
     assert (settings.eagerness, settings.gesture, settings.split) == (50, "click", False)
 
 

@@ -33,13 +33,14 @@ class Machine:
     def place(self):
         """Mostly on a line that is there, or at its end."""
         bench, draw = self.user.bench, self.random.random()
-        lines = [line for line in bench.preview.lines if draw < 0.4] or bench.sheet().near(
+        bench.open()
+        lines = [line for line in bench.drafts.preview.lines if draw < 0.4] or bench.editor.sheet().near(
             (4.99e5, 4.999e6, 5.02e5, 5.004e6)
         )
         if draw < 0.75 and lines:
             line = self.random.choice(lines)
             at = line.length * self.random.choice([0, 1, self.random.random()])
-            return (bench.on_canvas.frame.to_image(line.vertex(at)[:2]) - to_map((0, 0))) * (1, -1)
+            return (bench.drafts.frame.to_image(line.vertex(at)[:2]) - to_map((0, 0))) * (1, -1)
         return self.random.choice([*ON_ROADS, (self.random.uniform(-20, 270), self.random.uniform(-20, 270))])
 
     def do_seed(self):
@@ -88,25 +89,25 @@ class Machine:
         user = self.user
         self.random.choice([self.do_seed, self.do_drag])()
         self.random.choice([self.cancel, self.remove_image, self.remove_target, self.reload, self.change_crs])()
-        before = self.contents(), user.bench.preview.lines
+        before = self.contents(), user.bench.drafts.preview.lines
         self.drain()
-        assert (self.contents(), user.bench.preview.lines) == before and not user.bench.growing
+        assert (self.contents(), user.bench.drafts.preview.lines) == before and not user.bench.drafts.growing
 
     def do_change_project_crs(self):
         self.user.set_crs(QgsCoordinateReferenceSystem(self.random.choice(["EPSG:4326", "EPSG:3857", "EPSG:32633"])))
 
     def cancel(self):
         self.user.press("discard", wait=False)
-        assert not self.user.bench.preview
+        assert not self.user.bench.drafts.preview
 
     def remove_image(self):
-        self.user.project.removeMapLayer(self.user.bench.settings.image)
-        assert not self.user.bench.preview
+        self.user.project.removeMapLayer(self.user.bench.workspace.settings.image)
+        assert not self.user.bench.drafts.preview
         self.user.add_raster(self.town["optical"])
 
     def remove_target(self):
         self.user.project.removeMapLayer(self.layer)
-        assert not self.user.bench.preview
+        assert not self.user.bench.drafts.preview
         self.open_target()
 
     def change_crs(self):

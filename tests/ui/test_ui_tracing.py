@@ -51,14 +51,14 @@ def requests(monkeypatch):
 
 
 def start_endless(user):
-    user.click(ON_MAIN, wait=lambda: user.bench.growing)
+    user.click(ON_MAIN, wait=lambda: user.bench.drafts.growing)
 
 
 def test_a_click_previews_and_enter_accepts_as_one_named_step_that_is_not_saved(user):
     user.click(ON_MAIN)
     assert user.previewed_m > 490 and not user.roads() and "Enter" in user.hint and "Traced" in user.news
     user.key("Return")
-    assert sum(road.length for road in user.roads()) > 490 and not user.bench.preview
+    assert sum(road.length for road in user.roads()) > 490 and not user.bench.drafts.preview
     assert (user.target.undoStack().count(), user.target.undoStack().undoText()) == (1, "Trace roads")
     assert user.target.dataProvider().featureCount() == 0
     width, confidence, method, image = next(user.target.getFeatures()).attributes()
@@ -79,7 +79,7 @@ def test_escape_stops_and_then_discards(user, endless):
     user.key("Escape")
     assert endless.wait(60) and user.previewed_m == pytest.approx(100, abs=1)
     user.key("Escape")
-    assert not user.bench.preview and not user.bench.overlay.shown and not user.roads()
+    assert not user.bench.drafts.preview and not user.bench.overlay.shown and not user.roads()
 
 
 def test_backspace_takes_back_a_stretch_and_never_reaches_the_canvas(user):
@@ -143,7 +143,7 @@ def test_the_live_wire_follows_the_cursor_and_each_click_adds_a_stretch(user):
     user.click((20, 100))
     user.move((128, 30))
     (wire,) = user.bench.overlay.shown[Mark.WIRE]
-    assert LineString(wire[:, :2]).length == pytest.approx(178, abs=10) and not user.bench.preview
+    assert LineString(wire[:, :2]).length == pytest.approx(178, abs=10) and not user.bench.drafts.preview
     user.click((128, 30), wait=False)
     user.click((128, 10), wait=False)
     user.key("Backspace", wait=False)
@@ -164,7 +164,7 @@ def test_a_hopeless_window_is_explained_and_a_good_one_traces(user, town):
     assert len(user.bench.overlay.shown[Mark.WIRE][0]) == 5
     user.click((195, 104))
     assert user.previewed_m == pytest.approx(256, abs=15)
-    assert {line.values["method"] for line in user.bench.preview.lines} == {"atp-road"}
+    assert {line.values["method"] for line in user.bench.drafts.preview.lines} == {"atp-road"}
 
 
 def test_the_sensor_can_be_overruled(user, requests):
@@ -184,7 +184,7 @@ def test_pois_are_drawn_and_passed_on_and_those_that_miss_are_explained(user, to
     user.key("Escape")
     user.set(pois=layers[1].id())
     user.click(ON_MAIN)
-    assert "POI" in user.problems[-1] and user.bench.preview and Mark.POIS not in user.bench.overlay.shown
+    assert "POI" in user.problems[-1] and user.bench.drafts.preview and Mark.POIS not in user.bench.overlay.shown
 
 
 def test_project_image_and_layer_may_each_have_their_own_crs(user, make_layer):
@@ -229,10 +229,10 @@ def test_a_tile_layer_of_the_whole_world_is_traced_in_ground_metres(newcomer, to
 
 
 def test_nodata_that_is_set_later_counts_and_a_repaint_costs_no_preview(user):
-    layer = user.project.mapLayer(user.bench.settings.image)
+    layer = user.project.mapLayer(user.bench.workspace.settings.image)
     user.click(APART)
     layer.triggerRepaint()
-    assert user.bench.preview
+    assert user.bench.drafts.preview
     for band in (1, 2, 3):
         layer.dataProvider().setUserNoDataValue(band, [QgsRasterRange(0, 255)])
     layer.triggerRepaint()
@@ -242,10 +242,10 @@ def test_nodata_that_is_set_later_counts_and_a_repaint_costs_no_preview(user):
 
 @pytest.mark.parametrize(("place", "words"), [((-15, 100), "outside"), ((45, 45), "no data"), ((210, 40), "No road")])
 def test_a_bad_click_is_explained(user, town, place, words):
-    user.add_raster(town["holed"])
+    user.canvas.setLayers([user.add_raster(town["holed"])])
     user.set(method="multi-circle")
     user.click(place)
-    assert words.lower() in user.problems[-1].lower() and not user.bench.preview and not user.target.isEditable()
+    assert words.lower() in user.problems[-1].lower() and not user.bench.drafts.preview and not user.target.isEditable()
 
 
 def test_the_hint_leads_a_newcomer_from_an_empty_project(newcomer, town):
@@ -260,7 +260,7 @@ def test_the_hint_leads_a_newcomer_from_an_empty_project(newcomer, town):
 
 
 def test_the_hint_says_when_the_image_is_not_what_the_user_sees(user, town):
-    photo, radar = user.project.mapLayer(user.bench.settings.image), user.add_raster(town["sar"])
+    photo, radar = user.project.mapLayer(user.bench.workspace.settings.image), user.add_raster(town["sar"])
     for layers, words in (([photo], "sar is hidden"), ([photo, radar], "optical covers it")):
         user.canvas.setLayers(layers)
         assert words in user.hint
@@ -283,10 +283,12 @@ def test_a_layer_that_turns_read_only_costs_no_preview(user):
 def test_losing_a_layer_during_tracking_stops_it_and_says_so(user, endless, make_layer, loss):
     bystander = user.project.addMapLayer(make_layer("LineString", "EPSG:32633", []))
     start_endless(user)
-    user.project.clear() if loss == "project" else user.project.removeMapLayer(getattr(user.bench.settings, loss))
+    user.project.clear() if loss == "project" else user.project.removeMapLayer(
+        getattr(user.bench.workspace.settings, loss)
+    )
     user.key("Return")
     assert endless.wait(60) and "was removed" in user.problems[0]
-    assert not user.bench.preview and not user.bench.overlay.shown
+    assert not user.bench.drafts.preview and not user.bench.overlay.shown
     assert loss == "project" or (not bystander.isEditable() and user.target is not bystander)
 
 
@@ -294,4 +296,4 @@ def test_a_model_that_is_no_model_is_explained(user, tmp_path):
     (tmp_path / "notes.onnx").write_text("not a model")
     user.set(probability="", model=str(tmp_path / "notes.onnx"))
     user.click(ON_MAIN)
-    assert "notes.onnx" in user.problems[-1] and not user.bench.preview
+    assert "notes.onnx" in user.problems[-1] and not user.bench.drafts.preview

@@ -104,7 +104,7 @@ class User:
 
     @property
     def target(self):
-        return self.project.mapLayer(self.bench.settings.target)
+        return self.project.mapLayer(self.bench.workspace.settings.target)
 
     @property
     def news(self):
@@ -116,7 +116,7 @@ class User:
 
     @property
     def previewed_m(self):
-        return sum(line.length for line in self.bench.preview.lines)
+        return sum(line.length for line in self.bench.drafts.preview.lines)
 
     def roads(self):
         return [wkt.loads(feature.geometry().asWkt()) for feature in self.target.getFeatures()]
@@ -151,6 +151,8 @@ class User:
         """Until the worker is idle, or until a function is true. False does not wait."""
         done = until if callable(until) else lambda: not until or not self.bench.worker.pending()
         deadline = time.monotonic() + 200
+        if until:
+            QApplication.processEvents()  # what a timer of no delay starts
         while not done():
             assert time.monotonic() < deadline
             time.sleep(0.005)

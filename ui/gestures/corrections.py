@@ -6,15 +6,17 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsProject
 
 from ...editing import reshaping
 from ...editing.branches import branch, last_stretch
-from ...editing.bridges import Crossing, make_bridge
-from ...editing.line import XY, Line, Stretch, gap, vertices
+from ...editing.bridges import Crossing, crossing_near, line_up, make_bridge, whole_overpass
+from ...editing.line import XY, Line, Stretch, vertices
+from ...editing.merging import merge_at
 from ...editing.picking import OnRoad
 from ...editing.preview import Edit
 from ...editing.sheet import Sheet
-from ...editing.topology import absorb_short_drafts, add_nodes, connect_drafts, doubled_share
+from ...editing.topology import add_nodes, doubled_share
 from ...errors import InputError
 from ...resources import tr
 from ...trackers.auto import recentre
@@ -27,162 +29,134 @@ MOST_TO_RECENTRE = 1000
 STUB_PX = 18  # a cut this near a junction, on the screen, is meant for the junction
 
 
-def branch_at(bench: Workbench, place: OnRoad, pixel: float) -> list[Stretch]:
-    """What a cut here would remove, when a screen pixel is that large."""
-    stub = STUB_PX * pixel
-    if place.line.is_draft:
-        return branch(bench.sheet(), place.line, place.at, stub, bench.preview.seeds)
-    return branch(
-        bench.place(to_edit=False).target.sheet() if bench.preview else bench.sheet(), place.line, place.at, stub
-    )
+class Corrections:
+    def __init__(self, bench: Workbench) -> None:
+        self._bench, self._workspace, self._drafts, self._editor = bench, bench.workspace, bench.drafts, bench.editor
+        self._worker, self._say = bench.worker, bench.status.say
 
+    def branch_at(self, place: OnRoad, pixel: float) -> list[Stretch]:
+        """What a cut here would remove, when a screen pixel is that large."""
+        stub, preview = STUB_PX * pixel, self._drafts.preview
+        if place.line.is_draft:
+            return branch(self._editor.sheet(), place.line, place.at, stub, preview.seeds)
+        sheet = self._workspace.area.target.sheet() if preview else self._editor.sheet()
+        return branch(sheet, place.line, place.at, stub)
 
-def cut(bench: Workbench, stretches: Sequence[Stretch]) -> None:
-    if stretches[0].line.is_draft:
-        bench.edit_preview(Edit.erasing(stretches))
-    else:
-        sheet = _stored_sheet(bench, [stretch.line for stretch in stretches])
-        sheet.erase(stretches)
-        bench.write(sheet, tr("Cut back road"))
-    bench.rejected += [Line(stretch.points) for stretch in stretches if stretch.length > bench.preview.unit]
-    bench.say(tr("Removed {}.").format(bench.length(sum(stretch.length for stretch in stretches))))
-
-
-def take_back(bench: Workbench) -> None:
-    """Remove the stretch that came last to the preview."""
-    if not bench.preview:
-        return
-    if bench.preview.edits[-1].is_stroke:
-        bench.preview.undo()
-        bench.redraw()
-    else:
-        bench.edit_preview(Edit.erasing([last_stretch(bench.sheet(), bench.preview.lines[-1])]))
-    bench.say(tr("Took back the last stretch."))
-
-
-def is_bridge(bench: Workbench, crossing: Crossing) -> bool:
-    return _mark_at(bench, crossing) is not None if crossing.has_draft else not crossing.has_node
-
-
-def toggle_bridge(bench: Workbench, crossing: Crossing) -> None:
-    was_bridge = is_bridge(bench, crossing)
-    if crossing.has_draft:
-        mark = _mark_at(bench, crossing)
-        bench.edit_preview(Edit(bridge=crossing.xy if mark is None else mark))
-    else:
-        sheet = _stored_sheet(bench, [arm.line for road in crossing.roads for arm in road])
-        if was_bridge:
-            add_nodes(sheet, [crossing.xy], bench.settings.split)
+    def cut(self, stretches: Sequence[Stretch]) -> None:
+        if stretches[0].line.is_draft:
+            self._drafts.edit(Edit(removed=stretches))
         else:
-            make_bridge(sheet, crossing)
-        if not sheet.removed:
-            raise InputError(tr("These roads do not cross cleanly. Cut back one of them, and join it again."))
-        bench.write(sheet, tr("Make junction") if was_bridge else tr("Mark bridge"))
-    bench.say(tr("The roads now meet here.") if was_bridge else tr("This is now a bridge: the roads do not meet."))
+            sheet = self._editor.stored_sheet([stretch.line for stretch in stretches])
+            sheet.erase(stretches)
+            if self._workspace.settings.split:  # a road that was split for the branch is whole again
+                merge_at(sheet, [end for stretch in stretches for end in stretch.points[[0, -1], XY]])
+            self._editor.write(sheet, tr("Cut back road"))
+        self._drafts.rejected += [Line(each.points) for each in stretches if each.length > self._drafts.preview.unit]
+        self._say(tr("Removed {}.").format(self._workspace.format_length(sum(each.length for each in stretches))))
 
-
-def draw_by_hand(bench: Workbench, points: Sequence[np.ndarray]) -> None:
-    image = bench.place().raster
-    line = Line(vertices(points, 1.0), {"confidence": 1.0, "method": "hand", "image": image.name if image else None})
-    bench.edit_preview(Edit.adding([line], is_stroke=True), tr("Draw road by hand"))
-
-
-def join(bench: Workbench, wire: Wire, xy: np.ndarray, with_draft: bool) -> None:
-    """Link a loose end to a point along the image. Between accepted roads, the link is accepted at once."""
-
-    def add(line: Line) -> None:
-        if with_draft:
-            bench.edit_preview(Edit.adding([line], is_stroke=True), tr("Join roads"))
+    def take_back(self) -> None:
+        """Remove the stretch that came last to the preview."""
+        preview = self._drafts.preview
+        if not preview:
+            return
+        if preview.edits[-1].is_stroke:
+            preview.undo()
+            self._drafts.changed.emit()
         else:
-            sheet = bench.place().target.sheet()
-            sheet.add(line)
-            connect_drafts(sheet, split=bench.settings.split)
-            if not sheet.drafts:
-                raise InputError(tr("That is mapped already, so nothing was added."))
-            absorb_short_drafts(sheet)
-            bench.write(sheet, tr("Join roads"))
-        bench.say(tr("Joined."))
+            self._drafts.edit(Edit(removed=[last_stretch(self._editor.sheet(), preview.lines[-1])]))
+        self._say(tr("Took back the last stretch."))
 
-    wire.end_at(xy, _unless_outdated(bench, add))
+    def is_bridge(self, crossing: Crossing) -> bool:
+        return self._drafts.preview.has_bridge(crossing.xy) if crossing.has_draft else not crossing.has_node
 
+    def to_toggle(self, crossing: Crossing, alone: bool) -> list[Crossing]:
+        """The crossings that a click on this one would change."""
+        group = [crossing] if alone else whole_overpass(self._editor.sheet(), crossing)
+        return [each for each in group if self.is_bridge(each) == self.is_bridge(crossing)]
 
-def reroute(bench: Workbench, stretch: Stretch, through: np.ndarray) -> None:
-    old, wire, ends = stretch.line, Wire(bench, through, but=stretch.line), stretch.points[[0, -1], XY]
+    def toggle_bridge(self, crossings: Sequence[Crossing]) -> None:
+        was_bridge, split = self.is_bridge(crossings[0]), self._workspace.settings.split
+        previewed = [crossing.xy for crossing in crossings if crossing.has_draft]
 
-    def work() -> Iterator[Any]:
-        halves = []
-        for end in ends:
-            half = yield from wire.search(end)
-            halves.append(half.points)
-        yield reshaping.detour(halves[0], halves[1], bench.preview.unit)
+        def change(sheet: Sheet) -> None:
+            for crossing in crossings:
+                line_up(sheet, crossing)
+            for xy in (crossing.xy for crossing in crossings if not crossing.has_draft):
+                if was_bridge:
+                    add_nodes(sheet, [xy], split)
+                elif found := crossing_near(sheet, xy, 2 * sheet.unit):  # anew, since the last has changed its lines
+                    make_bridge(sheet, found)
+            if not (sheet.removed or previewed):
+                raise InputError(tr("These roads do not cross cleanly. Cut back one of them, and join it again."))
 
-    def apply(path: np.ndarray) -> None:
-        if doubled_share(bench.sheet(), Line(path, old.values), but=old) > 0.5:
-            raise InputError(tr("That road is mapped already. To remove the wrong stretch, Ctrl+drag along it."))
-        if old.is_draft:
-            bench.edit_preview(Edit.rerouting(stretch, path))
-        else:
-            sheet = _stored_sheet(bench, [old])
-            reshaping.reroute(sheet, stretch, path, bench.settings.split)
-            bench.write(sheet, tr("Reroute road"))
-        bench.say(tr("Rerouted."))
+        with self._bench.history.one_step():
+            self._editor.reshape(change, tr("Make junction") if was_bridge else tr("Mark bridge"))
+            if previewed:
+                self._drafts.edit(Edit(junctions=previewed) if was_bridge else Edit(bridges=previewed))
+        self._drafts.decided += [crossing.xy for crossing in crossings]
+        self._say(tr("The roads now meet here.") if was_bridge else tr("This is now a bridge: the roads do not meet."))
 
-    bench.worker.submit(Job(Kind.EDIT, work, _unless_outdated(bench, apply)))
+    def reshape(self, operation: Callable[[Sheet], Any], name: str, news: str) -> None:
+        self._editor.reshape(operation, name)
+        self._say(news)
 
+    def draw_by_hand(self, points: Sequence[np.ndarray]) -> None:
+        image = self._workspace.editable_area.raster
+        values = {"confidence": 1.0, "method": "hand", "image": image.name if image else None}
+        self._drafts.edit(Edit(tr("Draw road by hand"), added=[Line(vertices(points, 1.0), values)], is_stroke=True))
 
-def recentre_selected(bench: Workbench, topological: bool) -> None:
-    place = bench.place()
-    image, frame, layer = place.image, place.frame, place.target.layer
-    if not 0 < layer.selectedFeatureCount() <= MOST_TO_RECENTRE:
-        problem = tr("Select from 1 to {count} lines in {layer} first, with QGIS's selection tool.")
-        raise InputError(problem.format(count=MOST_TO_RECENTRE, layer=layer.name()))
-    features = map(place.target.feature, sorted(layer.selectedFeatureIds()))
-    lines = [line for feature in features if feature for line in feature.lines]
-    if not lines:
-        raise InputError(tr("The selected features have no lines. Select a road."))
-    request = prepare_request(bench, [lines[0].xy[0]])
+    def join(self, wire: Wire, xy: np.ndarray, with_draft: bool) -> None:
+        """Link a loose end to a point along the image. Between accepted roads, the link is accepted at once."""
 
-    def work() -> Iterator[dict[Line, np.ndarray]]:
-        asked, courses = request(), {}
-        for line in lines:
-            courses[line] = frame.draft(recentre(image, frame.shape(line), asked), image.name).points
-            yield courses
+        def add(line: Line) -> None:
+            if with_draft:
+                self._drafts.edit(Edit(tr("Join roads"), added=[line], is_stroke=True))
+                self._say(tr("Joined."))
+            else:
+                sheet = self._editor.stored_sheet()
+                sheet.add(line)
+                self._editor.add(sheet, tr("Join roads"))
 
-    def apply(courses: dict[Line, np.ndarray]) -> None:
-        sheet = _stored_sheet(bench, lines)
-        pinned = reshaping.recentre(sheet, courses, topological)
-        bench.write(sheet, tr("Recentre roads"))
-        note = tr("Junctions with other lines stayed put. To move them too, turn on topological editing.")
-        done = tr("Recentred {}.").format(bench.length(sum(line.length for line in lines)))
-        bench.say(f"{done} {note}" if pinned else done)
+        wire.end_at(xy, self._editor.unless_outdated(add))
 
-    bench.worker.submit(Job(Kind.EDIT, work, _unless_outdated(bench, apply)))
+    def reroute(self, stretch: Stretch, through: np.ndarray) -> None:
+        old, wire, ends = stretch.line, Wire(self._bench, through, but=stretch.line), stretch.points[[0, -1], XY]
+        unit, split = self._drafts.preview.unit, self._workspace.settings.split
 
+        def work() -> Iterator[Any]:
+            halves = []
+            for end in ends:
+                half = yield from wire.search(end)
+                halves.append(half.points)
+            yield reshaping.detour(halves[0], halves[1], unit)
 
-def _mark_at(bench: Workbench, crossing: Crossing) -> np.ndarray | None:
-    return next((xy for xy in bench.preview.bridges if gap(xy, crossing.xy) <= 3 * bench.preview.unit), None)
+        def apply(path: np.ndarray) -> None:
+            if doubled_share(self._editor.sheet(), Line(path, old.values), but=old) > 0.5:
+                raise InputError(tr("That road is mapped already. To remove the wrong stretch, Ctrl+drag along it."))
+            self._editor.check_current([old])
+            self.reshape(
+                lambda sheet: reshaping.reroute(sheet, stretch, path, split), tr("Reroute road"), tr("Rerouted.")
+            )
 
+        self._worker.submit(Job(Kind.EDIT, work, self._editor.unless_outdated(apply)))
 
-def _stored_sheet(bench: Workbench, lines: Sequence[Line]) -> Sheet:
-    """A sheet on which to edit these lines of the layer."""
-    target = bench.place().target
-    if not all(map(target.holds, lines)):
-        raise _outdated()
-    return target.sheet()
+    def recentre_selected(self) -> None:
+        area, lines = self._workspace.editable_area, self._editor.selected_lines(MOST_TO_RECENTRE)
+        image, frame = area.image, area.frame
+        request = prepare_request(self._bench, [lines[0].xy[0]])
 
+        def work() -> Iterator[dict[Line, np.ndarray]]:
+            asked, courses = request(), {}
+            for line in lines:
+                courses[line] = frame.draft(recentre(image, frame.shape(line), asked), image.name).points
+                yield courses
 
-def _unless_outdated(bench: Workbench, apply: Callable[[Any], None]) -> Callable[[Any], None]:
-    """A result that is for the layer as it is now must not land after an undo or another edit."""
-    target = bench.place().target
-    revision = target.revision
+        def apply(courses: dict[Line, np.ndarray]) -> None:
+            sheet = self._editor.stored_sheet(lines)
+            pinned = reshaping.recentre(sheet, courses, QgsProject.instance().topologicalEditing())
+            self._editor.write(sheet, tr("Recentre roads"))
+            note = tr("Junctions with other lines stayed put. To move them too, turn on topological editing.")
+            done = tr("Recentred {}.").format(self._workspace.format_length(sum(line.length for line in lines)))
+            self._say(f"{done} {note}" if pinned else done)
 
-    def checked(result: Any) -> None:
-        if target.revision != revision:
-            raise _outdated()
-        apply(result)
-
-    return checked
-
-
-def _outdated() -> InputError:
-    return InputError(tr("The roads changed meanwhile, so nothing was done. Try again."))
+        self._worker.submit(Job(Kind.EDIT, work, self._editor.unless_outdated(apply)))

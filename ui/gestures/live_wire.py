@@ -24,18 +24,18 @@ class Wire:
     """Points are in the frame. `but` is a line that is about to be replaced."""
 
     def __init__(self, bench: Workbench, anchor: np.ndarray, but: Line | None = None) -> None:
-        place = bench.place()
-        self.bench, self.anchor = bench, anchor
-        self._image, self._frame = place.image, place.frame
+        area = bench.workspace.editable_area
+        area.check_on_image(anchor)
+        self._worker, self._overlay, self.anchor = bench.worker, bench.overlay, anchor
+        self._image, self._frame = area.image, area.frame
         self._request = prepare_request(bench, [anchor, anchor], but=but)
         self._live: LiveWire | None = None
         self._wanted: np.ndarray | None = None
-        self.check(anchor)
 
     def follow(self, xy: np.ndarray) -> None:
         """Show the road to a point. Moves that come faster than they can be answered are skipped."""
         self._wanted = xy
-        if self.bench.worker.pending(Kind.WIRE):
+        if self._worker.pending(Kind.WIRE):
             return
 
         def work() -> Iterator[Line | None]:
@@ -45,25 +45,19 @@ class Wire:
                 yield None
 
         def show(line: Line | None) -> None:
-            self.bench.overlay.show(Mark.WIRE, [line.points] if line else [])
+            self._overlay.show(Mark.WIRE, [line.points] if line else [])
             if self._wanted is not None and self._wanted is not xy:
                 self.follow(self._wanted)
 
-        self.bench.worker.submit(Job(Kind.WIRE, work, show))
-
-    def check(self, xy: np.ndarray) -> None:
-        """Refuse a point outside the image. It reads no pixel, so it is safe on the main thread."""
-        grid = self._image.grid
-        if not grid.window.grown(3).contains(grid.to_pixel(self._frame.to_image(xy))):
-            raise SeedError(tr("The click is outside {}. Click on the image.").format(self._image.name))
+        self._worker.submit(Job(Kind.WIRE, work, show))
 
     def end_at(self, xy: np.ndarray, then: Callable[[Line], None]) -> None:
         self.hide()
-        self.bench.worker.submit(Job(Kind.EDIT, lambda: self._path_to(xy), then))
+        self._worker.submit(Job(Kind.EDIT, lambda: self._path_to(xy), then))
 
     def hide(self) -> None:
-        self.bench.worker.cancel(Kind.WIRE)
-        self.bench.overlay.clear(Mark.WIRE)
+        self._worker.cancel(Kind.WIRE)
+        self._overlay.clear(Mark.WIRE)
 
     def _path_to(self, xy: np.ndarray) -> Iterator[Line | None]:
         yield (yield from self.search(xy))

@@ -6,14 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...editing.picking import Hit
+from ...editing.picking import Hit, OnRoad
 
 
 class Pointer(NamedTuple):
     xy: np.ndarray  # in the frame
-    hit: Hit | None  # the road, loose end or crossing under it
-    snapped: np.ndarray | None  # where QGIS's snapping would put a vertex
     pixel: float  # the size of a screen pixel in the frame
+    radius: float  # within which things count as under the cursor
+    hit: Hit | None  # the loose end, crossing, junction or road under it
+    road: OnRoad | None  # the nearest road under it, whatever else is there
+    on_draft: bool  # whether any line of the preview is under it
+    snapped: np.ndarray | None  # where QGIS's snapping would put a vertex
     ctrl: bool = False
     shift: bool = False
 
@@ -23,7 +26,3 @@ class Pointer(NamedTuple):
         if self.snapped is not None:
             return self.snapped
         return self.xy if self.hit is None else self.hit.xy
-
-    @property
-    def on_draft(self) -> bool:
-        return self.hit is not None and self.hit.has_draft

@@ -1,4 +1,4 @@
-"""The chosen POIs: placed on the image for ATP-ROAD, and drawn with their links."""
+"""The chosen POIs: placed on the image for the tracker, and drawn with their links."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from ...imagery import Image
 from ...layers.pois import read_pois
 from ...resources import tr
 from ...trackers.pois import PoiNetwork, place, prepare_on
+from ..state.project import find_layer
 from ..state.worker import Job, Kind
 from ..widgets.overlay import Mark
 from ..workbench import Workbench
@@ -23,13 +24,14 @@ Placer = Callable[[], "tuple[np.ndarray | None, str]"]
 
 class Pois:
     def __init__(self, bench: Workbench) -> None:
-        self.bench = bench
+        self._workspace, self._worker, self._overlay = bench.workspace, bench.worker, bench.overlay
+        self._open, self._say = bench.open, bench.status.say
         self._cached: tuple[tuple[Any, ...], Placer] | None = None
         self._job: Job | None = None
 
     def placer(self, image: Image) -> Placer:
         """Read the layer now. The function gives its points on the image and any warning, and is for the worker."""
-        layer, datum = self.bench.layer(self.bench.settings.pois, QgsVectorLayer), self.bench.settings.datum
+        layer, datum = find_layer(self._workspace.settings.pois, QgsVectorLayer), self._workspace.settings.datum
         if layer is None:
             return lambda: (None, "")
         edits = layer.undoStack().index()
@@ -50,14 +52,14 @@ class Pois:
         return self._cached[1]
 
     def redraw(self) -> None:
-        bench, settings = self.bench, self.bench.settings
-        bench.overlay.clear(Mark.POIS, Mark.POI_LINKS)
-        if self._job is not None:
-            bench.worker.cancel_job(self._job)
-        if not (settings.pois and settings.show_pois and settings.tracker == "atp-road"):
+        settings = self._workspace.settings
+        self._overlay.clear(Mark.POIS, Mark.POI_LINKS)
+        self._worker.cancel_job(self._job)
+        if not (settings.pois and settings.show_pois and settings.uses("pois")):
             return
-        where = bench.place(to_edit=False)
-        grid, frame, placed = where.image.grid, where.frame, self.placer(where.image)
+        self._open()
+        area = self._workspace.area
+        grid, frame, placed = area.image.grid, area.frame, self.placer(area.image)
 
         def work() -> Iterator[tuple[PoiNetwork | None, str]]:
             points, warning = placed()
@@ -66,11 +68,11 @@ class Pois:
         def show(result: tuple[PoiNetwork | None, str]) -> None:
             network, warning = result
             counts = ""
-            if network is not None and bench.on_canvas.frame is frame:
-                bench.overlay.show(Mark.POIS, list(frame.from_image(network.points)))
-                bench.overlay.show(Mark.POI_LINKS, list(frame.from_image(network.segments)))
+            if network is not None and self._overlay.frame is frame:
+                self._overlay.show(Mark.POIS, list(frame.from_image(network.points)))
+                self._overlay.show(Mark.POI_LINKS, list(frame.from_image(network.segments)))
                 counts = tr("POIs kept: {}. Links: {}.").format(len(network.points), len(network.segments))
-            bench.say(warning or counts, bool(warning))
+            self._say(warning or counts, bool(warning))
 
         self._job = Job(Kind.BACKGROUND, work, show)
-        bench.worker.submit(self._job)
+        self._worker.submit(self._job)

@@ -13,7 +13,8 @@ from ...errors import InputError
 from ...layers.frame import outline
 from ...resources import tr
 from ...trackers import Request
-from ..state.settings import DISTANCE, THIS_ROAD, VIEW
+from ..state.project import find_layer
+from ..state.settings import DISTANCE, THIS_ROAD, VIEW, DockSettings
 from ..workbench import Workbench
 
 # One click maps no further than this, in metres or in pixels if those are larger. Roads are known that far.
@@ -27,25 +28,24 @@ def prepare_request(
 
     Points are in the frame. `but` is a line that the tracker should not know of.
     """
-    place, settings = bench.place(), bench.settings
-    frame, centre = place.frame, clicks[0]
-    area = _overlap(box_around(centre, RANGE_UNITS * frame.unit), place.extent)
-    stored = place.target.features(box_around(area, 50 * frame.unit))
-    bench.pardon()
-    drafts, rejected = list(bench.preview.lines), list(bench.rejected)
-    is_auto = settings.tracker == "auto"
-    if is_auto and settings.reach == VIEW and len(clicks) == 1:
-        view = bench.on_canvas.to_frame([(p.x(), p.y()) for p in bench.canvas.mapSettings().visiblePolygon()])
-        area = _overlap(area, box_around(view, 0))
+    workspace, settings = bench.workspace, bench.workspace.settings
+    frame, target, extent = workspace.area.frame, workspace.area.target, workspace.area.extent
+    area = _overlap(box_around(clicks[0], RANGE_UNITS * frame.unit), extent)
+    stored = target.features(box_around(area, 50 * frame.unit))
+    bench.drafts.forget_restored_cuts(bench.editor.sheet())
+    drafts, rejected = list(bench.drafts.preview.lines), list(bench.drafts.rejected)
+    reach = settings.reach if settings.has_reach and len(clicks) == 1 else None
+    if reach == VIEW:
+        area = _overlap(area, workspace.view_box())
     request = Request(
         clicks=[(x, y) for x, y in frame.to_image(clicks).tolist()],
-        branches=settings.reach != THIS_ROAD if is_auto else settings.branches,
-        reach_m=settings.distance_m if is_auto and settings.reach == DISTANCE and len(clicks) == 1 else None,
-        bounds=None if area == place.extent else box_around(frame.to_image(outline(area)), 0),
+        branches=settings.reach != THIS_ROAD if settings.has_reach else settings.branches,
+        reach_m=settings.distance_m if reach == DISTANCE else None,
+        bounds=None if area == extent else box_around(frame.to_image(outline(area)), 0),
         heading=None if heading is None else tuple(frame.to_image(heading).tolist()),
         width_m=settings.width_m or None,
         eagerness=settings.eagerness / 100,
-        model=_model(bench),
+        model=_model(settings),
     )
 
     def finish() -> Request:
@@ -56,11 +56,11 @@ def prepare_request(
     return finish
 
 
-def _model(bench: Workbench) -> str | None:
-    layer = bench.layer(bench.settings.probability, QgsRasterLayer)
-    if layer is not None and bench.settings.probability == bench.settings.image:
+def _model(settings: DockSettings) -> str | None:
+    layer = find_layer(settings.probability, QgsRasterLayer)
+    if layer is not None and settings.probability == settings.image:
         raise InputError(tr("The image is also chosen as the road probability. Clear Probability under More settings."))
-    return str(layer.source()) if layer is not None else bench.settings.model or None
+    return str(layer.source()) if layer is not None else settings.model or None
 
 
 def _overlap(box: Box, other: Box | None) -> Box:

@@ -12,7 +12,7 @@ from ...editing.line import Line
 from ...editing.preview import Edit, Reselect
 from ...network import Road
 from ...resources import tr
-from ...trackers import Step, trace_steps
+from ...trackers import Step, Stop, describe, trace_steps
 from ..state.worker import Job, Kind
 from ..workbench import Workbench
 from .pois import Pois
@@ -32,19 +32,19 @@ class Choice(NamedTuple):
 class Tracing:
     def __init__(self, bench: Workbench, pois: Pois) -> None:
         self.bench, self._pois = bench, pois
+        self._workspace, self._drafts, self._worker = bench.workspace, bench.drafts, bench.worker
+        self._accept, self._say = bench.editor.accept, bench.status.say
         self.progress = 0.0
-        self._seed: np.ndarray | None = None
         self._choosing: Job | None = None
 
     @property
     def is_running(self) -> bool:
-        return self.bench.worker.pending(Kind.TRACE)
+        return self._worker.pending(Kind.TRACE)
 
     def stop(self) -> None:
         """End the running trace, and keep what it has found."""
-        if self.is_running:
-            self.bench.worker.cancel(Kind.TRACE)
-            self.bench.keep_growth(self._seed)
+        self._worker.cancel(Kind.TRACE)
+        self._drafts.keep_growth()
 
     def when_idle(self, then: Callable[[], None]) -> None:
         """Do something as soon as the preview is complete: now, or after the links and reroutes under way."""
@@ -53,17 +53,18 @@ class Tracing:
             self.stop()
             then()
 
-        if self.bench.worker.pending(Kind.EDIT):
+        if self._worker.pending(Kind.EDIT):
             self.stop()
-            self.bench.worker.submit(Job(Kind.EDIT, tuple, now))
+            self._worker.submit(Job(Kind.EDIT, tuple, now))
         else:
             now()
 
     def seed(self, clicks: Sequence[np.ndarray]) -> None:
         """Accept the preview, and trace from one click or from A, B and C."""
+        self._workspace.area.check_on_image(clicks[0])
 
         def start() -> None:
-            self.bench.accept()
+            self._accept()
             self._start(clicks, None, tr("Trace roads"))
 
         self.when_idle(start)
@@ -73,16 +74,16 @@ class Tracing:
 
         def start() -> None:
             if not from_draft:
-                self.bench.accept()
+                self._accept()
             self._start([xy], heading, tr("Continue road"))
 
         self.when_idle(start)
 
     def follow_slider(self) -> None:
         """Choose the preview's roads again. One job serves a whole drag, and skips what it cannot keep up with."""
-        bench, preview = self.bench, self.bench.preview
-        choosers = [edit.reselect for edit in preview.edits if edit.reselect]
-        if not choosers or bench.worker.is_pending(self._choosing):
+        workspace, preview = self._workspace, self._drafts.preview
+        choosers = [edit.reselect for edit in preview.current if edit.reselect]
+        if not choosers or self._worker.is_pending(self._choosing):
             return
 
         def choose(eagerness: int) -> Choice:
@@ -90,64 +91,63 @@ class Tracing:
 
         def work() -> Iterator[Choice]:
             done = None
-            while (wanted := bench.settings.eagerness) != done:
+            while (wanted := workspace.settings.eagerness) != done:
                 yield choose(done := wanted)
 
         def show(choice: Choice) -> None:
-            if bench.preview is preview:
+            if self._drafts.preview is preview:
                 preview.reselect(choice.lines)
-                bench.redraw()
-                bench.say(tr("Traced {}.").format(bench.length(sum(line.length for line in preview.lines))))
+                self._drafts.changed.emit()
+                self._say(self._traced(preview.lines))
 
         def finish(choice: Choice) -> None:
-            show(choice if choice.eagerness == bench.settings.eagerness else choose(bench.settings.eagerness))
+            show(choice if choice.eagerness == workspace.settings.eagerness else choose(workspace.settings.eagerness))
 
         self._choosing = Job(Kind.EDIT, work, finish, show)
-        bench.worker.submit(self._choosing)
+        self._worker.submit(self._choosing)
 
     def _start(self, clicks: Sequence[np.ndarray], heading: np.ndarray | None, name: str) -> None:
-        bench = self.bench
-        place, method, eagerness = bench.place(), bench.settings.tracker, bench.settings.eagerness
-        image, frame = place.image, place.frame
-        request = prepare_request(bench, clicks, heading)
-        pois = self._pois.placer(image) if method == "atp-road" else lambda: (None, "")
+        area, settings = self._workspace.editable_area, self._workspace.settings
+        image, frame = area.image, area.frame
+        request = prepare_request(self.bench, clicks, heading)
+        pois = self._pois.placer(image) if settings.uses("pois") else lambda: (None, "")
+        edit = Edit(name, seed=np.mean(clicks, axis=0))
         drawn: Sequence[Road] = ()
 
-        def drafts(roads: Sequence[Road]) -> list[Line]:
-            return [
-                line for line in (frame.draft(road, image.name) for road in roads if road.line.length) if line.length
-            ]
+        def as_lines(roads: Sequence[Road]) -> list[Line]:
+            lines = (frame.draft(road, image.name) for road in roads if road.line.length)
+            return [line for line in lines if line.length]
 
         def work() -> Iterator[Growth]:
             points, warning = pois()
-            return (Growth(step, warning) for step in trace_steps(image, replace(request(), pois=points), method))
+            steps = trace_steps(image, replace(request(), pois=points), settings.tracker)
+            return (Growth(step, warning) for step in steps)
 
         def show(growth: Growth) -> None:
             nonlocal drawn
             self.progress = growth.step.progress
             if growth.step.roads is drawn:
-                bench.changed.emit()
+                self._worker.busy_changed.emit()
             else:
-                drawn, bench.growing = growth.step.roads, drafts(growth.step.roads)
-                bench.redraw()
+                drawn = growth.step.roads
+                self._drafts.grow(replace(edit, added=as_lines(drawn)))
 
         def finish(growth: Growth | None) -> None:
             step, warning = growth or (Step(), "")
-            lines, reselect, bench.growing = drafts(step.roads), step.reselect, ()
-            if lines:
-                again = None if reselect is None else lambda other: drafts(reselect(other))
-                bench.edit_preview(replace(Edit.adding(lines, self._seed), reselect=again))
-            else:
-                bench.redraw()
-            if bench.settings.eagerness != eagerness:  # the slider has moved meanwhile
+            lines, reselect = as_lines(step.roads), step.reselect
+            again = None if reselect is None else lambda other: as_lines(reselect(other))
+            self._drafts.grow(replace(edit, added=lines, reselect=again))
+            self._drafts.keep_growth()
+            if self._workspace.settings.eagerness != settings.eagerness:  # the slider has moved meanwhile
                 self.follow_slider()
             warnings = [text for text in (warning, *step.warnings) if text]
-            found = tr("Traced {}.").format(bench.length(sum(line.length for line in lines))) if lines else ""
-            reason = step.reason or ("" if lines else tr("No road was found here. Click nearer its middle."))
-            bench.say(" ".join(filter(None, [found, reason, *warnings])), bool(warnings) or not lines)
+            reason = describe(step.stops or ([] if lines else [Stop.NO_ROAD]), tr)
+            news = [self._traced(lines) if lines else "", reason, *warnings]
+            self._say(" ".join(filter(None, news)), bool(warnings) or not lines)
 
-        if not bench.preview:
-            bench.preview_name = name
-        self._seed, self.progress = np.mean(clicks, axis=0), 0.0
-        bench.say("")
-        bench.worker.submit(Job(Kind.TRACE, work, finish, show))
+        self.progress = 0.0
+        self._say("")
+        self._worker.submit(Job(Kind.TRACE, work, finish, show))
+
+    def _traced(self, lines: Sequence[Line]) -> str:
+        return tr("Traced {}.").format(self._workspace.format_length(sum(line.length for line in lines)))

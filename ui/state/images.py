@@ -2,60 +2,115 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsRasterLayer
-from qgis.PyQt import sip
+from osgeo import gdal
+from qgis.core import QgsProviderRegistry, QgsRasterLayer
+from qgis.PyQt.QtCore import QObject, pyqtSignal
 
+from ...errors import ImageError
 from ...imagery import Image
+from ...imagery.files import gdal_errors
 from ...layers.rasters import layer_image
+from ...layers.signals import Connections
+
+DERIVED_FILES = (".aux.xml", ".ovr")  # QGIS writes statistics and pyramids there, and no pixel changes
 
 
-def _changes(layer: QgsRasterLayer) -> tuple[Any, ...]:
-    return layer.crsChanged, layer.dataSourceChanged, layer.repaintRequested  # nodata has no signal of its own
+def file_stamps(paths: Iterable[str]) -> list[tuple[int, int, int] | None]:
+    """Something for each file that changes when it is overwritten. None where there is no such file."""
+
+    def stamp(path: str) -> tuple[int, int, int] | None:
+        try:
+            found = Path(path).stat()
+        except (OSError, ValueError):
+            return None
+        return found.st_mtime_ns, found.st_size, found.st_ino
+
+    return [stamp(path) for path in paths]
 
 
-def _state(layer: QgsRasterLayer) -> tuple[Any, ...]:
-    """All that an image takes from its layer."""
-    provider = layer.dataProvider()
-    ranges = [provider.userNoDataValues(band + 1) for band in range(layer.bandCount())]
-    nodata = str([[(one.min(), one.max()) for one in band] for band in ranges])
-    return layer.source(), layer.crs(), layer.extent(), nodata
+class Images(QObject):
+    # The id of a layer that must be read anew, and whether its pixels or its place have changed.
+    outdated = pyqtSignal(str, bool)
 
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self._watched: dict[str, _WatchedRaster] = {}
 
-class Images:
-    def __init__(self, on_change: Callable[[str], None]) -> None:
-        """`on_change` takes the id of a layer whose pixels or place have changed."""
-        self._on_change = on_change
-        self._images: dict[str, dict[str, Image]] = {}  # by layer, and by sensor
-        self._states: dict[str, tuple[Any, ...]] = {}
-        self._watched: dict[str, tuple[QgsRasterLayer, Callable[[], None]]] = {}
-
-    def of(self, layer: QgsRasterLayer, sensor: str = "") -> Image:
-        by_sensor = self._images.setdefault(layer.id(), {})
-        self._states[layer.id()] = _state(layer)
-        if sensor not in by_sensor:
-            by_sensor[sensor] = layer_image(layer, sensor or None)
+    def open(self, layer: QgsRasterLayer, sensor: str = "", bands: tuple[int, ...] = ()) -> Image:
         if layer.id() not in self._watched:
-            self._watched[layer.id()] = layer, (slot := partial(self._changed, layer.id()))
-            for signal in _changes(layer):
-                signal.connect(slot)
-        return by_sensor[sensor]
+            self._watched[layer.id()] = _WatchedRaster(layer, self)
+        images = self._watched[layer.id()].images
+        if (sensor, bands) not in images:
+            images[sensor, bands] = layer_image(layer, sensor or None, bands or None)
+        return images[sensor, bands]
+
+    def reload_if_overwritten(self, layer_id: str) -> None:
+        """So that the map shows the pixels that would be traced."""
+        watched = self._watched.get(layer_id)
+        if watched is not None and file_stamps(watched.files[:1]) != watched.stamps[:1]:
+            watched.layer.reload()
+            self.drop(layer_id, has_changed=True)
+            watched.layer.triggerRepaint()
+
+    def drop(self, layer_id: str, has_changed: bool = False) -> None:
+        if layer_id in self._watched:
+            self.forget(layer_id)
+            self.outdated.emit(layer_id, has_changed)
 
     def forget(self, layer_id: str) -> None:
-        self._images.pop(layer_id, None)
         if layer_id in self._watched:
-            layer, slot = self._watched.pop(layer_id)
-            for signal in () if sip.isdeleted(layer) else _changes(layer):
-                signal.disconnect(slot)
+            self._watched.pop(layer_id).connections.close()
 
     def close(self) -> None:
         for layer_id in list(self._watched):
             self.forget(layer_id)
 
-    def _changed(self, layer_id: str, *_: Any) -> None:
-        if _state(self._watched[layer_id][0]) != self._states[layer_id]:
-            self.forget(layer_id)
-            self._on_change(layer_id)
+
+class _WatchedRaster:
+    def __init__(self, layer: QgsRasterLayer, owner: Images) -> None:
+        self.layer, self._owner = layer, owner
+        self.images: dict[tuple[str, tuple[int, ...]], Image] = {}
+        self.files = _files(layer)
+        self.stamps, self._state, self._drawn_bands = file_stamps(self.files), _state(layer), _drawn_bands(layer)
+        self.connections = Connections()
+        # Nodata has no signal of its own.
+        self.connections.add(self._compare, layer.crsChanged, layer.dataSourceChanged, layer.repaintRequested)
+        self.connections.add(self._compare, layer.rendererChanged)
+        if layer.dataProvider() is not None:
+            self.connections.add(self._on_reload, layer.dataProvider().dataChanged)
+
+    def _compare(self, *_: Any) -> None:
+        has_changed = _state(self.layer) != self._state or file_stamps(self.files[:1]) != self.stamps[:1]
+        if has_changed or _drawn_bands(self.layer) != self._drawn_bands:
+            self._owner.drop(self.layer.id(), has_changed)
+
+    def _on_reload(self) -> None:
+        has_changed = file_stamps(self.files) != self.stamps
+        if has_changed or not self.stamps or None in self.stamps:  # a server does not say whether it has changed
+            self._owner.drop(self.layer.id(), has_changed)
+
+
+def _files(layer: QgsRasterLayer) -> list[str]:
+    """The layer's own file, and then those that it draws on, such as a world file or the tiles of a mosaic."""
+    path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path") or ""
+    if layer.providerType() != "gdal" or file_stamps([path]) == [None]:
+        return []
+    others: list[str] = []
+    with suppress(ImageError), gdal_errors(ImageError, ""):  # opening the image will say what is wrong
+        others = getattr(gdal.OpenEx(path, gdal.OF_RASTER), "GetFileList", list)() or []
+    return [path, *(other for other in others if not other.endswith(DERIVED_FILES))]
+
+
+def _state(layer: QgsRasterLayer) -> tuple[Any, ...]:
+    provider, bands = layer.dataProvider(), range(1, layer.bandCount() + 1)
+    ranges = str([[(one.min(), one.max()) for one in provider.userNoDataValues(band)] for band in bands])
+    return layer.source(), layer.crs(), layer.extent(), ranges, [provider.useSourceNoDataValue(band) for band in bands]
+
+
+def _drawn_bands(layer: QgsRasterLayer) -> list[int]:
+    return [] if layer.renderer() is None else list(layer.renderer().usesBands())

@@ -1,15 +1,11 @@
-"""What the panel is set to, and how that is kept with the project."""
+"""What the panel is set to."""
 
 from __future__ import annotations
 
-import json
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from qgis.core import QgsProject
-
-SCOPE = "Waytrace"
-VERSION = 1
+from ...trackers import TRACKERS
 
 CLICK, WIRE, WINDOW = "click", "wire", "window"
 THIS_ROAD, VIEW, DISTANCE = "road", "view", "distance"
@@ -24,9 +20,10 @@ class DockSettings:
     gesture: str = CLICK
     method: str = "auto"  # for one click
     sensor: str = ""
+    bands: str = ""  # numbers from 1, with commas between
     reach: str = VIEW
     distance_m: int = 1000
-    branches: bool = True  # for ATP-ROAD
+    branches: bool = True  # for a tracker that has no reach to choose
     eagerness: int = 50  # in percent
     width_m: float = 0.0
     split: bool = True  # routing tools other than QGIS's own look for junctions only at the ends of lines
@@ -43,6 +40,22 @@ class DockSettings:
     def tracker(self) -> str:
         return {WINDOW: "atp-road", WIRE: "auto"}.get(self.gesture, self.method)
 
+    @property
+    def band_numbers(self) -> tuple[int, ...]:
+        return tuple(int(band) for band in self.bands.split(",") if band.isdecimal())
+
+    @property
+    def has_reach(self) -> bool:
+        """A tracker that ranks the roads of a whole area, as its use of eagerness shows, needs to be told the area."""
+        return self.uses("eagerness")
+
+    def uses(self, feature: str) -> bool:
+        """Whether the tracker makes use of one of the things that `Tracker.uses` names."""
+        return feature in TRACKERS[self.tracker].uses
+
+    def differ(self, other: DockSettings, *names: str) -> bool:
+        return any(getattr(self, name) != getattr(other, name) for name in names)
+
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> DockSettings:
         """From what a project holds. Whatever is missing or of the wrong type keeps its default."""
@@ -50,19 +63,3 @@ class DockSettings:
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
-
-
-def read_entry(key: str) -> dict[str, Any]:
-    try:
-        stored = json.loads(QgsProject.instance().readEntry(SCOPE, key, "{}")[0])
-    except ValueError:
-        return {}
-    return stored if isinstance(stored, dict) else {}
-
-
-def write_entry(key: str, values: dict[str, Any]) -> None:
-    """Keep values with the project, which does not count as changed for that."""
-    project = QgsProject.instance()
-    was_dirty = project.isDirty()
-    project.writeEntry(SCOPE, key, json.dumps({"version": VERSION, **values}))
-    project.setDirty(was_dirty)

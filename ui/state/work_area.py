@@ -10,7 +10,7 @@ from qgis.gui import QgsMapCanvas
 
 from ...compat import crs_wkt
 from ...editing.line import Box, box_around
-from ...errors import InputError
+from ...errors import InputError, SeedError
 from ...imagery import Image
 from ...imagery.ground import metres_per_unit
 from ...layers.frame import Frame, outline, reproject, shown_crs
@@ -37,19 +37,34 @@ class WorkArea:
 
     @classmethod
     def at_view(
-        cls, canvas: QgsMapCanvas, layer: QgsVectorLayer, raster: QgsRasterLayer | None, image: Image | None
+        cls,
+        canvas: QgsMapCanvas,
+        layer: QgsVectorLayer,
+        raster: QgsRasterLayer | None,
+        image: Image | None,
+        last_frame: Frame | None,
     ) -> WorkArea:
+        """The last frame is kept if it will do, and with it the preview's undo steps."""
         crs = shown_crs((layer if raster is None else raster).crs())
         to_crs = QgsCoordinateTransform(canvas.mapSettings().destinationCrs(), crs, QgsProject.instance())
-        centre = reproject([canvas.center().x(), canvas.center().y()], to_crs)
+        near = reproject([canvas.center().x(), canvas.center().y()], to_crs)
         if image is None:
-            frame = Frame(crs, metres_per_unit(crs_wkt(layer.crs()), *centre.tolist()))
-            return cls(frame, Target(layer, frame), None, frame.from_image(centre), None)
-        grid = image.grid
-        near = grid.to_map(grid.to_pixel(centre).clip(0, (grid.width, grid.height)))
-        frame = Frame(crs, grid.to_metres(near), max(1.0, grid.resolution_m(near)))
-        extent = box_around(frame.from_image(grid.to_map(outline((0, 0, grid.width, grid.height)))), 0)
+            frame = Frame(crs, metres_per_unit(crs_wkt(layer.crs()), *near.tolist()))
+        else:
+            grid = image.grid
+            near = grid.to_map(grid.to_pixel(near).clip(0, (grid.width, grid.height)))
+            frame = Frame(crs, grid.to_metres(near), max(1.0, grid.resolution_m(near)))
+        frame = last_frame if last_frame and frame.is_like(last_frame) else frame
+        extent = None
+        if image is not None:
+            extent = box_around(frame.from_image(grid.to_map(outline((0, 0, grid.width, grid.height)))), 0)
         return cls(frame, Target(layer, frame), image, frame.from_image(near), extent)
+
+    def check_on_image(self, xy: np.ndarray) -> None:
+        """Refuse a point outside the image. It reads no pixel, so it is safe on the main thread."""
+        grid = self.image.grid
+        if not grid.window.grown(3).contains(grid.to_pixel(self.frame.to_image(xy))):
+            raise SeedError(tr("The click is outside {}. Click on the image.").format(self.image.name))
 
     def suits(self, xy: np.ndarray) -> bool:
         """Whether the frame's metres are still metres at a point, or at the nearest one of the image."""

@@ -17,7 +17,7 @@ class Kind(Enum):
     TRACE = 1  # grows on the canvas, and can be stopped with what it has found
     EDIT = 2  # a short job whose result the user has asked for; what they do next waits for it
     WIRE = 3  # follows the cursor
-    BACKGROUND = 4  # the sensor's guess and the POIs' links
+    BACKGROUND = 4  # nothing waits for it: the sensor's guess, the POIs' links, the standing marks
 
 
 @dataclass(eq=False)
@@ -62,6 +62,11 @@ class Worker(QThread):
         """Whether a job of these kinds, or of any, has still to report."""
         return any(job.kind in (kinds or Kind) for job in self._jobs)
 
+    @property
+    def is_editing(self) -> bool:
+        """Whether roads are on their way to the preview or the layer."""
+        return self.pending(Kind.TRACE, Kind.EDIT)
+
     def is_pending(self, job: Job | None) -> bool:
         return job in self._jobs
 
@@ -70,8 +75,8 @@ class Worker(QThread):
         for job in [job for job in self._jobs if job.kind in (kinds or Kind)]:
             self.cancel_job(job)
 
-    def cancel_job(self, job: Job) -> None:
-        if job in self._jobs:
+    def cancel_job(self, job: Job | None) -> None:
+        if job is not None and job in self._jobs:
             job.cancelled = True
             self._jobs.remove(job)
             self.busy_changed.emit()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from qgis.core import QgsMapLayer, QgsProject
@@ -10,6 +10,7 @@ from qgis.gui import QgsFileWidget, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QButtonGroup, QCheckBox, QComboBox, QHBoxLayout, QSizePolicy, QToolButton, QWidget
 
+from ...layers.signals import Connections
 from ...resources import icon
 
 
@@ -21,7 +22,7 @@ class Control(NamedTuple):
 
 
 def choice(labels: Mapping[str, str]) -> Control:
-    box = _narrow(QComboBox())
+    box = narrow(QComboBox())
     for key, label in labels.items():
         box.addItem(label, key)
     return Control(
@@ -45,7 +46,7 @@ def file(name_filter: str) -> Control:
 
 
 def layer(fits: Callable[[QgsMapLayer], bool], none: str = "") -> Control:
-    box = _narrow(LayerBox(fits, none))
+    box = narrow(LayerBox(fits, none))
     return Control(box, box.layer_id, box.choose, box.layerChanged)
 
 
@@ -66,12 +67,13 @@ class LayerBox(QgsMapLayerComboBox):
         self._fits = fits
         if none:
             self.setAllowEmptyLayer(True, none)
-        self._filter_layers()
+        self._connections = Connections()
+        self._connections.add(self._watch, QgsProject.instance().layersAdded)
+        self._watch(QgsProject.instance().mapLayers().values())
         self.setCurrentIndex(0)
-        QgsProject.instance().layersAdded.connect(self._filter_layers)
 
     def release(self) -> None:
-        QgsProject.instance().layersAdded.disconnect(self._filter_layers)
+        self._connections.close()
 
     def layer_id(self) -> str:
         return "" if self.currentLayer() is None else str(self.currentLayer().id())
@@ -83,7 +85,14 @@ class LayerBox(QgsMapLayerComboBox):
         else:
             self.setCurrentIndex(0)
 
-    def _filter_layers(self, *_: Any) -> None:
+    def _watch(self, layers: Iterable[QgsMapLayer]) -> None:
+        """A layer may come to fit, or cease to, when its source is repaired or changed."""
+        self._connections.add(self._filter_layers, *(each.dataSourceChanged for each in layers))
+        self._filter_layers()
+
+    def _filter_layers(self) -> None:
+        if self.currentLayer() is not None and not self._fits(self.currentLayer()):
+            self.setCurrentIndex(0)  # or the box would jump to its neighbour
         self.setExceptedLayerList([each for each in QgsProject.instance().mapLayers().values() if not self._fits(each)])
         if self.currentIndex() < 0:
             self.setCurrentIndex(0)
@@ -129,7 +138,7 @@ class GestureButtons(QWidget):
         self.pressed.emit()
 
 
-def _narrow(box: QComboBox) -> Any:
+def narrow(box: QComboBox) -> Any:
     """A long layer name must not widen the dock."""
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.setMinimumContentsLength(6)

@@ -22,6 +22,10 @@ def commands() -> dict[str, tuple[str, str]]:
         "cautious": ("[", tr("More cautious")),
         "eager": ("]", tr("More eager")),
         "peek": ("H", tr("Look under the preview")),
+        "straighten": ("L", tr("Straighten the stretch under the cursor")),
+        "round": ("O", tr("Make the loop under the cursor round")),
+        "dual": ("D", tr("Make the road under the cursor a dual carriageway")),
+        "single": ("Shift+D", tr("Merge the carriageways under the cursor")),
         "doubt": ("N", tr("Next doubt")),
         "recentre": ("Shift+C", tr("Recentre selected lines")),
         "keep": ("K", tr("Keep suggestion")),
@@ -39,9 +43,11 @@ def gestures() -> list[tuple[str, str]]:
         (tr("Click an end"), tr("Continue")),
         (tr("Drag an end"), tr("Join")),
         (tr("Drag a road"), tr("Reroute")),
+        (tr("Drag a junction"), tr("Move it, or merge it with another")),
         (tr("Ctrl+click"), tr("Cut back")),
         (tr("Ctrl+drag"), tr("Remove a stretch")),
         (tr("Shift+click"), tr("Place vertices by hand")),
+        (tr("Shift+drag"), tr("Straighten")),
         (tr("Click a crossing"), tr("Bridge or junction")),
     ]
 

@@ -2,23 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
-from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
+from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QDoubleSpinBox, QFormLayout, QLabel, QPushButton, QSlider, QSpinBox, QWidget
+from qgis.PyQt.QtWidgets import (
+    QDoubleSpinBox,
+    QFormLayout,
+    QLabel,
+    QMenu,
+    QPushButton,
+    QSlider,
+    QSpinBox,
+    QToolButton,
+    QWidget,
+)
 
 from ...compat import LINE_GEOMETRY
 from ...layers.pois import DATUMS, holds_pois
 from ...layers.rasters import is_readable
 from ...resources import icon, tr
+from ...trackers import TRACKERS
+from ..state.project import find_layer, layer_ids
 from ..state.settings import CLICK, DISTANCE, THIS_ROAD, VIEW, WINDOW, WIRE, DockSettings
 from . import controls
+from .bands import BandChoice
 from .controls import Control, GestureButtons, LayerBox, row
 from .hint import HintBox
+
+FARTHEST_M = 50_000  # until an image says how far one click can reach
 
 
 def holds_lines(layer: QgsMapLayer) -> bool:
@@ -31,7 +46,8 @@ class Panel(QWidget):
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.controls: dict[str, Control] = {}
-        self.buttons: dict[str, QPushButton] = {}
+        self.buttons: dict[str, Any] = {}
+        self.menu_entries: dict[str, Any] = {}
         self._is_loading = False
         self._form = QFormLayout(self)
         self._form.setContentsMargins(0, 0, 0, 0)
@@ -56,10 +72,22 @@ class Panel(QWidget):
 
     def load(self, settings: DockSettings) -> None:
         self._is_loading = True
+        self.controls["distance_m"].widget.setMaximum(FARTHEST_M)
         for name, control in self.controls.items():
             control.set(getattr(settings, name))
         self._is_loading = False
         self._on_edit()
+
+    def change(self, settings: Mapping[str, Any]) -> None:
+        for name, value in settings.items():
+            self.controls[name].set(value)
+        self._on_edit()
+
+    def show_image(self, farthest_m: float | None) -> None:
+        """After the image has been chosen or has changed: its bands, and how far one click can reach in it."""
+        self.bands.set_layer(find_layer(self.controls["image"].get(), QgsRasterLayer))
+        self.controls["distance_m"].widget.setMaximum(int(farthest_m or FARTHEST_M))
+        self._show_what_applies()
 
     def show_guess(self, sensor: str) -> None:
         """What the image looks like, or "" while that is not known."""
@@ -73,13 +101,24 @@ class Panel(QWidget):
 
     def _add_layers(self) -> None:
         tip = tr("The raster to trace: a file, or an XYZ, WMTS or WMS layer.")
-        self._form.addRow(tr("Image"), self._setting("image", controls.layer(is_readable), tip))
+        image = controls.layer(is_readable)
+        self.bands = BandChoice()
+        image.edited.connect(lambda: self.controls["bands"].set(""))  # they were another image's
+        self._form.addRow(tr("Image"), self._setting("image", image, tip))
+        tip = tr("Automatic goes by the bands' names, and then by how the layer is drawn.")
+        self._form.addRow(tr("Bands"), self._setting("bands", self.bands.control(), tip))
         sensors = controls.choice({"": tr("Guess"), "optical": tr("Optical"), "sar": tr("SAR")})
         tip = tr("Waytrace guesses whether the image is a photograph or radar. Overrule it if it is wrong.")
         self._form.addRow(tr("Sensor"), self._setting("sensor", sensors, tip))
         tip = tr("The line layer that takes the roads. They go into its edit buffer: saving is up to you.")
         target = self._setting("target", controls.layer(holds_lines, tr("Choose a layer")), tip)
-        new = self._button("new", tr("New"), tr("Make a scratch layer for the roads."), "new-layer")
+        new = self.buttons["new"] = QToolButton(text=tr("New"), icon=icon("new-layer"), objectName="waytrace_new")
+        new.setToolTip(tr("Make a scratch layer for the roads. The arrow offers a GeoPackage."))
+        new.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        new.setPopupMode(QToolButton.ToolButtonPopupMode.MenuButtonPopup)
+        new.setMenu(menu := QMenu(new))
+        self.menu_entries["new_file"] = menu.addAction(tr("GeoPackage…"))
+        self.menu_entries["new"] = menu.addAction(tr("Scratch layer"))
         self._form.addRow(tr("Roads"), row(target, new))
 
     def _add_tracing(self) -> None:
@@ -93,7 +132,7 @@ class Panel(QWidget):
         self._form.addRow(self._setting("gesture", self.gestures.control(), ""))
         reaches = controls.choice({THIS_ROAD: tr("This road"), VIEW: tr("The view"), DISTANCE: tr("A distance")})
         reach = self._setting("reach", reaches, tr("How far one click goes."))
-        metres = controls.number(QSpinBox(minimum=50, maximum=50_000, singleStep=250, suffix=tr(" m")))
+        metres = controls.number(QSpinBox(minimum=50, maximum=FARTHEST_M, singleStep=250, suffix=tr(" m")))
         self._reach = row(reach, self._setting("distance_m", metres, tr("From the click, as the crow flies.")))
         self._form.addRow(tr("Reach"), self._reach)
         slider = controls.number(QSlider(Qt.Orientation.Horizontal, minimum=0, maximum=100, singleStep=5, pageStep=15))
@@ -111,15 +150,19 @@ class Panel(QWidget):
         accept = self._button("accept", tr("Accept"), tr("Add the preview to the layer (Enter)."), "accept")
         discard = self._button("discard", tr("Discard"), tr("Throw the preview away (Esc)."), "discard")
         self._form.addRow(row(accept, discard, stretched=-1))
-        doubt = self._button("doubt", tr("Next doubt"), tr("Pan to a doubtful stretch or loose end."), "doubt")
+        doubt = self._button(
+            "doubt", tr("Next doubt"), tr("Pan to a doubtful stretch, loose end or overpass."), "doubt"
+        )
         tip = tr("Move the selected lines onto the middle of the road in the image.")
         self._form.addRow(row(doubt, self._button("recentre", tr("Recentre"), tip, "recentre"), stretched=-1))
-        self.tally = QLabel(objectName="waytrace_tally", toolTip=tr("In this project. What you undo does not count."))
+        self.tally = QLabel(
+            objectName="waytrace_tally", toolTip=tr("In this project's layers. What you undo does not count.")
+        )
         self._form.addRow(self.tally)
 
     def _add_pois(self, form: QFormLayout) -> None:
         self._pois = form.parentWidget()
-        tip = tr("Shops and other places that line the roads help ATP-ROAD to choose its way. Points, or a CSV table.")
+        tip = tr("Points that mark junctions, to about 10 m, help ATP-ROAD to choose its way. A layer, or a CSV table.")
         form.addRow(tr("Layer"), self._setting("pois", controls.layer(holds_pois, tr("None")), tip))
         tip = tr("Chinese web maps shift their coordinates by hundreds of metres.")
         datums = controls.choice({**DATUMS, "wgs84": tr("No correction")})
@@ -138,7 +181,7 @@ class Panel(QWidget):
         form.addRow(row(self._button("keep_all", tr("Keep all from"), tip), least))
 
     def _add_expert(self, form: QFormLayout) -> None:
-        methods = controls.choice({"auto": tr("Auto"), "multi-circle": tr("Multi-circle"), "atp-road": tr("ATP-ROAD")})
+        methods = controls.choice({name: tr(tracker.title) for name, tracker in TRACKERS.items()})
         tip = tr("What one click runs. Multi-circle follows one optical road, and ATP-ROAD a network in SAR.")
         form.addRow(tr("Method"), self._setting("method", methods, tip))
         width = controls.number(
@@ -176,25 +219,27 @@ class Panel(QWidget):
         return button
 
     def _on_edit(self, *_: Any) -> None:
-        if self._is_loading:
-            return
+        if not self._is_loading:
+            self._show_what_applies()
+            self.changed.emit()
+
+    def _show_what_applies(self) -> None:
         settings = self.settings()
-        grows = settings.tracker == "auto" and settings.gesture == CLICK
+        one_click = settings.gesture == CLICK
         shown = {
-            self._reach: grows,
-            self._form.labelForField(self._reach): grows,
-            self._eagerness: grows,
+            self.bands: self.bands.has_choice,
+            self._reach: one_click and settings.has_reach,
+            self._eagerness: one_click and settings.uses("eagerness"),
             self.controls["distance_m"].widget: settings.reach == DISTANCE,
-            self.controls["branches"].widget: settings.tracker == "atp-road",
-            self._pois: settings.tracker == "atp-road",
+            self.controls["branches"].widget: settings.uses("branches") and not settings.has_reach,
+            self._pois: settings.uses("pois"),
         }
         for widget, is_shown in shown.items():
-            widget.setVisible(is_shown)
-        self.changed.emit()
+            for each in filter(None, (widget, self._form.labelForField(widget))):
+                each.setVisible(is_shown)
 
     def _clear_removed(self, layers: Sequence[Any]) -> None:
         """A box whose layer goes would jump to its neighbour, and the next road would land there."""
-        ids = [layer if isinstance(layer, str) else layer.id() for layer in layers]
         for name in ("target", "pois", "suggestions", "probability"):
-            if self.controls[name].get() in ids:
+            if self.controls[name].get() in layer_ids(layers):
                 self.controls[name].set("")

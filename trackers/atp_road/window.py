@@ -1,5 +1,0 @@
-"""Moved to trackers/window.py."""
-
-from ..window import SeedWindow, seed_window
-
-__all__ = ["SeedWindow", "seed_window"]
