@@ -10,6 +10,7 @@ from .. import compat
 from ..errors import InputError, SeedError
 from ..jobs import Feedback
 from ..trackers import TRACKERS, Request, Step, trace_steps
+from ..trackers.request import RULES
 from .poi_input import PoiAlgorithm
 from .run import Run
 
@@ -32,7 +33,7 @@ class Trace(PoiAlgorithm):
     TITLE = "Trace roads from seeds"
     INPUT, SEEDS, METHOD, KNOWN, BRANCHES = "INPUT", "SEEDS", "METHOD", "KNOWN", "BRANCHES"
     REACH, ROAD_WIDTH, EAGERNESS, MODEL, PROBABILITY = "REACH", "ROAD_WIDTH", "EAGERNESS", "MODEL", "PROBABILITY"
-    OUTPUT, FAILED = "OUTPUT", "FAILED"
+    RULES, OUTPUT, FAILED = "RULES", "OUTPUT", "FAILED"
 
     def define(self) -> None:
         self.add_raster(self.INPUT, "Image")
@@ -73,6 +74,13 @@ class Trace(PoiAlgorithm):
             optional=True,
             advanced=True,
             help="For Auto, in place of a model: a raster such as Segment's output.",
+        )
+        self.add_choice(
+            self.RULES,
+            "Rules",
+            ("Improved", "As published"),
+            advanced=True,
+            help="As published runs Multi-circle or ATP-ROAD as its paper prints it. It maps less, and strays more.",
         )
         self.add_vector_output(self.OUTPUT, "Roads")
         self.add_number_output(self.FAILED, "Seeds that gave no road")
@@ -132,6 +140,7 @@ class Trace(PoiAlgorithm):
             pois=pois,
             eagerness=run.number(self.EAGERNESS),
             model=self._model(run),
+            rules=RULES[run.choice(self.RULES)],
         )
 
     def _model(self, run: Run) -> str | None:

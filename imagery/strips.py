@@ -9,6 +9,11 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from .grid import Window
+from .tiles import Tiles
+
+MAX_READ_PX, MAX_POINTS = 400, 30_000
+
 
 def sample_points(pixels: np.ndarray, colrow: np.ndarray) -> np.ndarray:
     """The values of a (h, w) array at points of shape (n, ..., 2)."""
@@ -29,6 +34,18 @@ def sample_strips(
     maps = (cols + ahead * cos - right * sin), (rows + ahead * sin + right * cos)
     values = cv2.remap(pixels, maps[0].reshape(-1, len(cos)), maps[1].reshape(-1, len(cos)), cv2.INTER_LINEAR)
     return (values if pixels.ndim == 2 else np.stack(cv2.split(values))).reshape(*pixels.shape[2:], *maps[0].shape)
+
+
+def read_strips(
+    tiles: Tiles, colrow: np.ndarray, headings: np.ndarray, across: np.ndarray, along: np.ndarray
+) -> np.ndarray:
+    """`sample_strips` of a one-band raster at (n, 2) points. A long road is read in parts, to touch few tiles."""
+    window = Window.around(colrow)
+    if max(window.width, window.height) > MAX_READ_PX or len(colrow) > MAX_POINTS:
+        halves = zip(np.array_split(colrow, 2), np.array_split(headings, 2))
+        return np.concatenate([read_strips(tiles, *half, across, along) for half in halves], axis=-1)
+    window = window.grown(int(np.hypot(np.abs(across).max(), np.abs(along).max())) + 2)
+    return sample_strips(tiles.read(window), colrow - window.origin, headings, across, along)
 
 
 def edge_offsets(steepness: np.ndarray, across: np.ndarray, peak_share: float) -> tuple[np.ndarray, np.ndarray]:

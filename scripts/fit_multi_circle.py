@@ -18,13 +18,12 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit
 
 from waytrace.errors import SeedError
 from waytrace.imagery import open_image
+from waytrace.models.logistic import fit_logistic
 from waytrace.network.known import KnownRoads
-from waytrace.network.lines import length, resample
+from waytrace.network.lines import length, resample, unit
 from waytrace.trackers import trace
 from waytrace.trackers.multi_circle import follow, matching, templates
 
@@ -50,7 +49,7 @@ class Recorder:
         odds = matching.match(cut, geometric, memory)
         kept = np.unique([*self.rng.integers(len(odds), size=2), *np.argsort(-odds)[:2], len(follow.FAN) // 2])
         gaps, _, directions = self.truth.nearest(self.places[kept])
-        aligned = np.abs((directions * templates.unit(-self.headings[kept])).sum(axis=1)) > 0.97
+        aligned = np.abs((directions * unit(-self.headings[kept])).sum(axis=1)) > 0.97
         grey = copy.copy(memory)
         for name in ("recent", "lasting", "ground"):
             setattr(grey, name, getattr(memory, name) * WITHOUT_COLOUR[:, None])
@@ -71,15 +70,10 @@ class Recorder:
 
 def regress(on_road: np.ndarray, off_road: np.ndarray) -> np.ndarray:
     """Logistic regression with the two classes weighted alike."""
-    signed = np.concatenate([on_road, -off_road]).astype(float)
+    inputs = np.concatenate([on_road, off_road]).astype(float)
     shares = np.concatenate([np.full(len(rows), 0.5 / len(rows)) for rows in (on_road, off_road)])
-
-    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        margins = signed @ weights
-        value = shares @ np.logaddexp(0, -margins) + RIDGE / 2 * weights @ weights
-        return value, RIDGE * weights - (shares * expit(-margins)) @ signed
-
-    return minimize(loss, np.zeros(signed.shape[1]), jac=True).x
+    labels, regularisation = np.arange(len(inputs)) < len(on_road), np.full(inputs.shape[1], RIDGE)
+    return fit_logistic(inputs, np.zeros(len(inputs)), labels, shares, regularisation, steps=30)
 
 
 def main() -> None:

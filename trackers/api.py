@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError, SeedError, WaytraceWarning
 from .registry import TRACKERS
-from .request import XY, Request, Step
+from .request import RULES, XY, Request, Step
 from .window import as_one_click
 
 if TYPE_CHECKING:
@@ -38,10 +38,12 @@ def trace(
     pois: ArrayLike | None = None,
     model: str | Path | None = None,
     tolerance_m: float | None = None,
+    rules: str = "improved",
 ) -> list[Road]:
     """The roads from one click, between two, or from an A/B/C window. All coordinates are in the image's CRS.
 
-    No road found is an empty list; an unusable seed raises `SeedError`.
+    `rules="published"` runs a method as its paper prints it. No road found is an empty list;
+    an unusable seed raises `SeedError`.
     """
     points = None if pois is None else np.asarray(pois, float).reshape(-1, 2)
     request = Request(
@@ -55,6 +57,7 @@ def trace(
         rejected=rejected,
         model=model,
         tolerance_m=tolerance_m,
+        rules=rules,
     )
     last = Step()
     for last in trace_steps(image, request, method):  # noqa: B007 (the last step is the result)
@@ -68,6 +71,11 @@ def trace_steps(image: Image, request: Request, method: str = "auto") -> Iterato
     """The trace as it grows. Two clicks ask for the road between them, whatever the method."""
     if method not in TRACKERS:
         raise InputError(f"Unknown method {method!r}. Choose from {', '.join(TRACKERS)}.")
+    if request.rules not in RULES:
+        raise InputError(f"Unknown rules {request.rules!r}. Choose from {', '.join(RULES)}.")
+    if request.rules == "published" and "published" not in TRACKERS[method].uses:
+        papers = " or ".join(tracker.title for tracker in TRACKERS.values() if "published" in tracker.uses)
+        raise InputError(f"{TRACKERS[method].title} has no published rules. Choose {papers}, or the improved rules.")
     request = checked(image, request)
     tracker = TRACKERS["auto" if len(request.clicks) == 2 else method]
     if len(request.clicks) == 3 and "window" not in tracker.uses:

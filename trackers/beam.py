@@ -83,6 +83,12 @@ class Beam:
             rows = later["parents"][rows]
         return self._steps[step][name][rows]
 
+    def loops(self, within_px: float) -> np.ndarray:
+        """Which live paths have come back to the trail."""
+        points, trail = self["points"], self._trail[: -self._loop_steps]
+        trail = trail[((trail > points.min(axis=0) - within_px) & (trail < points.max(axis=0) + within_px)).all(axis=1)]
+        return (np.linalg.norm(points[:, None] - trail, axis=2) < within_px).any(axis=1)
+
     def loop_point(self, point: np.ndarray, within_px: float) -> np.ndarray | None:
         """The place on its own trail that a path has come back to, if any. The very start is preferred."""
         trail = self._trail[: -self._loop_steps]
@@ -105,10 +111,15 @@ class Beam:
 
 
 def distinct(
-    points: np.ndarray, headings: np.ndarray, scores: np.ndarray, cell: tuple[float, float], count: int
+    points: np.ndarray, headings: np.ndarray, scores: np.ndarray, within: tuple[float, float], count: int
 ) -> np.ndarray:
-    """The indices of up to `count` of the best candidates, best first, no two in one cell of (pixels, radians)."""
+    """The indices of up to `count` of the best candidates, best first, no two `within` (pixels, radians)."""
     order = np.argsort(-scores, kind="stable")[: 4 * count]
-    cells = np.column_stack([points[order] // cell[0], headings[order] // cell[1]])
-    keys = (cells - cells[0]) @ (2**32, 2**16, 1)
-    return order[np.sort(np.unique(keys, return_index=True)[1])[:count]]
+    cols, rows, angles = ((values - values[0]).astype(np.float32) for values in (*points[order].T, headings[order]))
+    apart = (cols - cols[:, None]) ** 2 + (rows - rows[:, None]) ** 2 >= within[0] ** 2
+    apart |= np.abs(angles - angles[:, None]) >= within[1]
+    kept, free = [0], apart[0]
+    while len(kept) < count and free[rank := int(free.argmax())]:
+        kept.append(rank)
+        free &= apart[rank]
+    return order[kept]

@@ -18,6 +18,6 @@ class Tracker:
 # Add at the end: saved Processing models name a method by its place here.
 TRACKERS = {
     "auto": Tracker(".auto", "Auto", uses=("branches", "eagerness", "model")),
-    "multi-circle": Tracker(".multi_circle", "Multi-circle", "optical"),
-    "atp-road": Tracker(".atp_road", "ATP-ROAD", "SAR", ("branches", "pois", "window")),
+    "multi-circle": Tracker(".multi_circle", "Multi-circle", "optical", ("published",)),
+    "atp-road": Tracker(".atp_road", "ATP-ROAD", "SAR", ("branches", "pois", "published", "window")),
 }

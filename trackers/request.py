@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ..network import Road
 
 XY = tuple[float, float]
+RULES = ("improved", "published")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Request:
     model: str | Path | None = None  # auto: an ONNX file or a probability raster, in place of the shipped model
     direction: XY | None = None  # the road runs about this way and back, as an A/B/C window shows
     tolerance_m: float | None = None  # auto: how closely lines follow the road. None: a seventh of its width
+    rules: str = "improved"  # or "published": the method as its paper prints it
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@ import pytest
 from qgis.core import QgsProcessingException, QgsVectorLayer
 
 from waytrace.errors import InputError
+from waytrace.imagery.datums import from_wgs84
 from waytrace.imagery.ground import transformer
 from waytrace.layers.pois import holds_pois, read_pois
 from waytrace.synthetic import generate
-from waytrace.trackers.pois.datums import from_wgs84
 
 UTM = "EPSG:32651"
 BLOCK = np.array([(0, 0), (300, 0), (0, 200), (300, 200)]) + np.array([350_000.0, 3_457_000.0])

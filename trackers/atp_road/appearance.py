@@ -12,7 +12,7 @@ from .texture import Shape, Signature, Texture
 # more of the verges' weight, so that a shore is not a road. Those of the mean and the verges nearly cancel: a dark
 # field is no road either.
 WEIGHTS = Signature(*np.array([-3.6, -1.2, -4.7, 2.7, 1.5], np.float32))
-CHANCE_WINDOWS = 1500
+CLUTTER_WINDOWS = 1500
 LEAST_SCORE = 2.6  # a search finds about this much in clutter
 FAINT, CLEAR = 5.0, 9.0  # usual scores: freeways in Sentinel-1 reach 3 to 6, and streets at 1 m 9 to 14
 
@@ -26,9 +26,9 @@ class Appearance:
     tone: float = -1.5  # the road's mean
     darkest: float = -1.5  # its mean where nothing overhangs it
     tolerance: float = np.inf  # of the difference of means
-    level: float = 4.0  # the road's usual score
-    chance: float = 0.0
-    spread: float = 1.0
+    usual_score: float = 4.0  # of the road's windows
+    clutter_score: float = 0.0
+    clutter_spread: float = 1.0
 
     @classmethod
     def of_scene(cls, texture: Texture, shape: Shape) -> Appearance:
@@ -44,11 +44,11 @@ class Appearance:
         road = replace(
             self, shape=shape, tone=tone, darkest=float(np.percentile(means, 15)), tolerance=tolerance
         )._calibrated()
-        return replace(road, level=float(np.median(road.score(road.signature(bases, angles)))))
+        return replace(road, usual_score=float(np.median(road.score(road.signature(bases, angles)))))
 
     def by_clarity(self, faint: float, clear: float) -> float:
         """A setting that depends on how far the image can be trusted."""
-        return float(np.interp(self.level, (FAINT, CLEAR), (faint, clear)))
+        return float(np.interp(self.usual_score, (FAINT, CLEAR), (faint, clear)))
 
     def signature(self, bases: np.ndarray, angles: np.ndarray) -> Signature:
         # The binary image parts the road's tone from the scene's.
@@ -56,11 +56,11 @@ class Appearance:
 
     def score(self, signature: Signature) -> np.ndarray:
         total = np.sum([weight * values for weight, values in zip(WEIGHTS, signature)], axis=0)
-        return (total - self.chance) / self.spread
+        return (total - self.clutter_score) / self.clutter_spread
 
     def gain(self, signature: Signature) -> np.ndarray:
         """The evidence of each window: about 1 on the road, 0 in doubt, and -1 off it."""
-        doubt = max(LEAST_SCORE, self.by_clarity(0.3, 0.5) * self.level)
+        doubt = max(LEAST_SCORE, self.by_clarity(0.3, 0.5) * self.usual_score)
         gain = (self.score(signature) - doubt) / doubt
         # It levels off, so that a darker river cannot outbid the road, but still rises towards the road's centre.
         return np.clip(np.minimum(gain, 0.7 + 0.3 * gain), -1, 1.3)
@@ -70,10 +70,10 @@ class Appearance:
 
     def _calibrated(self) -> Appearance:
         rng, area = np.random.default_rng(0), self.texture.surroundings
-        bases = area.origin + rng.random((CHANCE_WINDOWS, 2)) * (area.width, area.height)
+        bases = area.origin + rng.random((CLUTTER_WINDOWS, 2)) * (area.width, area.height)
         bases = bases[np.isfinite(self.texture.tones(bases))]
         if len(bases) < 20:
             return self
-        raw = replace(self, chance=0.0, spread=1.0)
+        raw = replace(self, clutter_score=0.0, clutter_spread=1.0)
         low, median, high = np.percentile(raw.score(raw.signature(bases, rng.random(len(bases)) * 7)), (16, 50, 84))
-        return replace(self, chance=float(median), spread=max(float(high - low) / 2, 1.0))
+        return replace(self, clutter_score=float(median), clutter_spread=max(float(high - low) / 2, 1.0))

@@ -5,18 +5,16 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...network.lines import normals, resample, smooth
+from ...imagery.strips import edge_offsets
+from ...network.lines import directions, normals, recentred, resample, smooth
 from .appearance import Appearance
-from .texture import Texture, angle_of
+from .texture import Texture
 
 POINTS_PER_WIDTH = 4
 ACROSS = np.linspace(-1.6, 1.6, 33)  # in widths
-UNSTEADY = 0.15  # in widths: how far off a window is placed by chance
+EDGES = np.outer((-1, 1), np.linspace(0.15, 1.3, 47)).ravel()  # where an edge may lie
+CLICK_ERROR = 0.15  # in widths: how far off a window is placed by chance
 SHIFTS = np.linspace(-0.5, 0.5, 21)
-
-
-def directions(line: np.ndarray) -> np.ndarray:
-    return angle_of(np.gradient(line, axis=0))
 
 
 def cross_sections(texture: Texture, line: np.ndarray, width: float) -> np.ndarray:
@@ -36,12 +34,8 @@ def centred(texture: Texture, path: np.ndarray, width: float) -> np.ndarray:
     contrast = sections @ (verges / verges.sum(axis=0) - road / road.sum(axis=0))
     peak = np.maximum(contrast.max(axis=1), 0)
     shift = SHIFTS[(contrast - np.median(peak) * SHIFTS**2).argmax(axis=1)]
-    # Where the road is hidden, its neighbours decide.
-    weight = np.minimum(peak, np.median(peak)) ** 2 + 1e-6
-    total, weights = (
-        gaussian_filter1d(values, POINTS_PER_WIDTH, mode="nearest") for values in (shift * weight, weight)
-    )
-    line = smooth(line + normals(line) * (total / weights * width)[:, None], 1.2 * POINTS_PER_WIDTH)
+    weights = np.minimum(peak, np.median(peak)) ** 2 + 1e-6
+    line = smooth(recentred(line, shift * width, weights, POINTS_PER_WIDTH), 1.2 * POINTS_PER_WIDTH)
     return _straight_at_nodata(texture, line, width)
 
 
@@ -63,18 +57,11 @@ def _straight_at_nodata(texture: Texture, line: np.ndarray, width: float) -> np.
     return line
 
 
-def measured_width(texture: Texture, line: np.ndarray, width: float, trust: float) -> float:
-    """The distance between the band's steepest edges. `trust`, from 0 up, is how far `width` is believed."""
-    rise = np.gradient(np.median(cross_sections(texture, line, width), axis=0))
-    middle = len(ACROSS) // 2
-    halves = np.linspace(0.15, 1.3, 47)
-    belief = np.exp(-trust * np.log(2 * halves) ** 2)
-    edges = []
-    for outward in (rise[middle:], -rise[middle::-1]):
-        strength = np.maximum(np.interp(halves, ACROSS[middle:], outward), 0) * belief
-        near_peak = np.maximum(strength - 0.6 * strength.max(), 0)
-        edges.append(near_peak @ halves / near_peak.sum() if near_peak.any() else 0.5)
-    return float(sum(edges) * width)
+def measured_width(texture: Texture, line: np.ndarray, width: float, prior: float) -> float:
+    """The distance between the band's steepest edges. `prior`, from 0 up, is how far `width` is believed."""
+    rise = np.interp(EDGES, ACROSS, np.gradient(np.median(cross_sections(texture, line, width), axis=0)))
+    steepness = np.maximum(rise * np.sign(EDGES), 0) * np.exp(-prior * np.log(2 * np.abs(EDGES)) ** 2)
+    return float(np.nan_to_num(np.abs(edge_offsets(steepness, EDGES, peak_share=0.6)[0]), nan=0.5).sum() * width)
 
 
 def displacement(road: Appearance, line: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -86,4 +73,4 @@ def displacement(road: Appearance, line: np.ndarray, axis: np.ndarray) -> np.nda
     nearest = np.hypot(*(line - axis).T).argmin()
     across, width = normals(line)[nearest], road.shape.width
     offset = float((axis - line[nearest]) @ across)
-    return across * np.sign(offset) * np.clip(abs(offset) - UNSTEADY * width, 0, 0.6 * width) * road.by_clarity(1, 0)
+    return across * np.sign(offset) * np.clip(abs(offset) - CLICK_ERROR * width, 0, 0.6 * width) * road.by_clarity(1, 0)

@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.lines import resample, unit
+from ...network.lines import angle_of, directions, resample, unit, wrapped
 from .appearance import Appearance
-from .centring import directions
 from .guide import Guide
-from .texture import angle_of, wrapped
 
 # On each side: the paper's 50 to 130 degrees, and flatter angles for forks and slip roads.
 SIDE_TURNS = np.radians([26, 34, 42, *range(50, 131, 5), 138, 146, 154])

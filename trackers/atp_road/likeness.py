@@ -21,8 +21,8 @@ def is_faint_motorway(road: Appearance) -> bool:
 
 
 @dataclass(frozen=True)
-class Likeness:
-    """What a branch must show."""
+class BranchCriteria:
+    """What a branch must show. The sets in `of` were tuned on the Los Angeles training scenes and synthetic ones."""
 
     width_ratio: float  # by which it may be narrower or wider
     tone: float  # its difference of means, in tolerances
@@ -32,19 +32,19 @@ class Likeness:
     most_score: float = np.inf
 
     @classmethod
-    def asked_of(cls, branch: Branch, road: Appearance) -> Likeness:
+    def of(cls, branch: Branch, road: Appearance) -> BranchCriteria:
         """The fainter the seed's road, the more clutter looks like it, and the more is asked."""
         if is_faint_motorway(road):
-            return cls(1.4, 0.6, 0.65, 10.0, 0.75 * road.level, 1.3 * road.level)
+            return cls(1.4, 0.6, 0.65, 10.0, 0.75 * road.usual_score, 1.3 * road.usual_score)
         if branch.linked:
             return cls(2.0, 1.2, 0.4, 4.0)
         if branch.straight_on:
             return cls(1.6, road.by_clarity(0.7, 1.0), 0.55, road.by_clarity(10, 5))
         return cls(road.by_clarity(1.55, 1.9), road.by_clarity(0.7, 1.1), 0.7, road.by_clarity(8, 5), 3.3)
 
-    def is_shown_by(self, line: np.ndarray, road: Appearance) -> bool:
+    def are_met_by(self, line: np.ndarray, road: Appearance) -> bool:
         """Whether a dense line lies on a road as wide and as dark as this one, with a verge on both sides."""
-        width = measured_width(road.texture, line, road.shape.width, trust=0.3)
+        width = measured_width(road.texture, line, road.shape.width, prior=0.3)
         if length(line) < 2.5 * width:
             return False
         signature = replace(road, shape=road.shape.with_width(width)).signature(*road.shape.along(line))

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...imagery import Image
-from ...network.lines import unit
+from ...network.lines import angle_of, unit
 from ..request import Request
 from ..window import MIN_LENGTH, seed_window
 from .appearance import Appearance
-from .texture import Shape, Texture, angle_of
+from .texture import Shape, Texture
 
 MAX_LENGTH = 3.5  # in widths: a longer window cuts bends
 ROAD_WIDTHS_M = (4.0, 70.0)  # that one click tries

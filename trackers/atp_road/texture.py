@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ...imagery import Image, Window
+from ...imagery.filling import blur_over_gaps
+from ...imagery.strips import read_strips
 from ...imagery.tiles import Tiles
-from ...network.lines import resample
+from ...network.lines import angle_of, resample
 from ..request import XY
 
 FEWEST_PX_ACROSS = 5.5  # a road twice as wide is read at half the resolution, which averages speckle away
@@ -25,15 +26,6 @@ BRIGHTEST = 0.4  # tones are capped here, so that a car or a guard rail counts n
 LANES = np.array([-0.27, 0, 0.27, -0.68, -0.95, 0.68, 0.95], np.float32)
 # And in lengths: a step is the middle half of its window.
 STATIONS = np.linspace(-0.2, 0.7, 7, dtype=np.float32)
-MAX_READ_PX = 400
-
-
-def angle_of(vectors: np.ndarray) -> np.ndarray:
-    return np.arctan2(vectors[..., 1], vectors[..., 0])
-
-
-def wrapped(angles: np.ndarray) -> np.ndarray:
-    return (angles + np.pi) % (2 * np.pi) - np.pi
 
 
 @dataclass(frozen=True)
@@ -89,7 +81,7 @@ class Texture:
         return Window.around(self.centre, SCENE_PX).clipped(self.grid.window)
 
     @cached_property
-    def _median_and_spread(self) -> tuple[float, float]:
+    def median_and_spread(self) -> tuple[float, float]:
         pixels = self._tiles.read(self.surroundings)[::2, ::2]
         pixels = pixels[np.isfinite(pixels)]
         if not len(pixels):
@@ -98,25 +90,17 @@ class Texture:
         return float(median), max(float(high - low) / 2, 0.02)
 
     def tones(self, points: np.ndarray) -> np.ndarray:
-        """The tone at points of shape (n, ..., 2); NaN where there is no data."""
-        window = Window.around(points, 1)
-        if len(points) > 1 and _too_large(window, len(points)):
-            return np.concatenate([self.tones(half) for half in np.array_split(points, 2)])
-        local = (points - window.origin - 0.5).astype(np.float32).reshape(len(points), -1, 2)
-        return self._sample(window, local[..., 0], local[..., 1]).reshape(points.shape[:-1])
+        """The tone at points of shape (..., 2); NaN where there is no data."""
+        return self.strips(points, np.zeros(points.shape[:-1]), np.zeros(1), np.zeros(1), np.inf)[0, 0]
 
-    def strips(self, bases: np.ndarray, angles: np.ndarray, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+    def strips(
+        self, bases: np.ndarray, angles: np.ndarray, along: np.ndarray, across: np.ndarray, cap: float = BRIGHTEST
+    ) -> np.ndarray:
         """Capped tones on a lattice that is laid at each base and angle, as (across, along, *angles.shape)."""
-        poses = np.empty((4, *angles.shape))
-        poses[0], poses[1], poses[2], poses[3] = bases[..., 0], bases[..., 1], np.cos(angles), np.sin(angles)
-        # Matrices from a pose to the columns and the rows of its lattice.
-        lattice = np.zeros((2, len(across), len(along), 4), np.float32)
-        lattice[0, ..., 0] = lattice[1, ..., 1] = 1
-        lattice[0, ..., 2] = lattice[1, ..., 3] = along
-        lattice[0, ..., 3], lattice[1, ..., 2] = -across[:, None], across[:, None]
-        reach = math.hypot(np.abs(along).max(), np.abs(across).max())
-        tones = self._lay(lattice.reshape(2, -1, 4), poses.reshape(4, -1), reach)
-        return np.minimum(tones, BRIGHTEST, out=tones).reshape(len(across), len(along), *angles.shape)
+        points = np.broadcast_to(bases, (*angles.shape, 2)).reshape(-1, 2)
+        median, spread = self.median_and_spread
+        tones = (read_strips(self._tiles, points, angles.ravel(), across, along) - median) / spread
+        return np.minimum(tones, cap, out=tones).reshape(len(across), len(along), *angles.shape)
 
     def signature(self, bases: np.ndarray, angles: np.ndarray, shape: Shape, threshold: float) -> Signature:
         """The signature of the windows that step from each base at each angle. Above `threshold` is not road."""
@@ -139,31 +123,10 @@ class Texture:
             np.maximum(left, right),
         )
 
-    def _lay(self, lattice: np.ndarray, poses: np.ndarray, reach: float) -> np.ndarray:
-        window = Window.around([poses[:2].min(axis=1), poses[:2].max(axis=1)], reach + 1)
-        if poses.shape[1] > 1 and _too_large(window.grown(-math.ceil(reach)), poses.shape[1]):
-            return np.hstack([self._lay(lattice, half, reach) for half in np.array_split(poses, 2, axis=1)])
-        local = (poses - [[window.col + 0.5], [window.row + 0.5], [0], [0]]).astype(np.float32)
-        return self._sample(window, lattice[0] @ local, lattice[1] @ local)
-
-    def _sample(self, window: Window, cols: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        median, spread = self._median_and_spread
-        return cv2.remap((self._tiles.read(window) - median) / spread, cols, rows, cv2.INTER_LINEAR)
-
-
-def _too_large(window: Window, count: int) -> bool:
-    """A long road is read in parts, so as to touch only the tiles along it. OpenCV takes 32,767 points a row."""
-    return max(window.width, window.height) > MAX_READ_PX or count > 30_000
-
 
 def _despeckled(image: Image, sigma: float) -> Tiles:
     def compute(window: Window) -> np.ndarray:
         outer = window.grown(math.ceil(4 * sigma))
-        grey = image.grey.read(outer)
-        valid = np.isfinite(grey)
-        total = cv2.GaussianBlur(np.where(valid, grey, np.float32(0)), (0, 0), sigma)
-        weight = cv2.GaussianBlur(valid.astype(np.float32), (0, 0), sigma)
-        # Lone missing pixels, such as zeros taken for nodata, are filled in.
-        return (total / np.where(weight > 0.5, weight, np.float32(np.nan)))[window.within(outer)]
+        return blur_over_gaps(image.grey.read(outer), sigma)[window.within(outer)]
 
     return Tiles(compute)

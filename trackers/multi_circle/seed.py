@@ -8,10 +8,9 @@ import numpy as np
 
 from ...network.lines import unit
 from .matching import NOISE, match
-from .segments import EdgesInBox
 from .surface import COLOUR, SMOOTH, Surface
 from .templates import CIRCLE, Memory, Pose, cut_templates, template_length
-from .width import centred
+from .width import NARROWEST_PX, centred
 
 WIDTHS_PX = (3, 5, 7, 9, 13, 17, 23)
 DIRECTIONS = np.radians(np.arange(0, 180, 5))
@@ -19,13 +18,15 @@ HALF_SPAN_PX = 30
 HALF_LENGTHS_PX = (8, 16, 36)  # short strips fit in a bend or between shadows; the long one sees past a tree
 SPACING_PX = 2
 SHORTLIST = 6
+# A start's log-odds, fitted on the Massachusetts training scenes: a constant, and the weights of how well the road
+# matches itself, the click's distance from its centre, its rank, its width over 8 px, and its having one edge only.
+START_WEIGHTS = np.array([0.9, 1.4, -1.4, -0.6, -1.3, -4.0])
 
 
-def starts(
-    surface: Surface, click: np.ndarray, heading: float | None, width_px: float | None
-) -> list[tuple[float, Pose]]:
+def starts(surface: Surface) -> list[tuple[float, Pose]]:
     """Ways that a road may run through the click, each with its log-odds, the likeliest first."""
-    directions = DIRECTIONS if heading is None else heading + np.radians(np.arange(-25, 26, 5))
+    click, width_px = surface.click, surface.width_px and max(surface.width_px, NARROWEST_PX)
+    directions = DIRECTIONS if surface.angle is None else surface.angle + np.radians(np.arange(-25, 26, 5))
     widths = WIDTHS_PX if width_px is None else (min(int(width_px / 2) * 2 + 1, WIDTHS_PX[-1]),)
     poses = [centred(surface, _along_edges(surface, pose)) for pose in ribbons(surface, click, directions, widths)]
     if width_px is not None:
@@ -82,26 +83,23 @@ def alike(first: Pose, second: Pose) -> bool:
 
 def _along_edges(surface: Surface, pose: Pose) -> Pose:
     """The pose turned along the longest edge beside it, which gives a truer direction than a short strip does."""
-    point = pose.colrow[None]
-    edges = EdgesInBox.around(surface.segments_near(point), point, pose.width_px)
+    edges = surface.edges_round(pose.colrow[None], pose.width_px)
     return replace(pose, heading=float(edges.predicted(np.array([pose.heading]), 2 / pose.clear_px)[0]))
 
 
 def _odds(surface: Surface, pose: Pose, click: np.ndarray, rank: int) -> float:
-    """Whether the road matches itself either way, and is centred near the click. Fitted on the training scenes."""
+    """Whether the road matches itself either way, and is centred near the click."""
     points = pose.along(np.arange(-3, 4) * template_length(pose.width_px))
     headings = np.full(len(points), pose.heading)
     templates = cut_templates(surface, points, headings, pose.width_px)
-    geometric = EdgesInBox.around(surface.segments_near(points), points, pose.width_px).geometric_measure(
-        headings[:, None]
-    )
+    geometric = surface.edges_round(points, pose.width_px).geometric_measure(headings[:, None])
     memory = Memory(surface, pose)
     odds = match(templates, geometric.ravel(), memory)
     weights = np.array([1, 2, 3, 3, 3, 2, 1]) * surface.has_data(points)
     evidence = odds.clip(-1.5, 5) @ weights / max(weights.sum(), 9)
     off_centre = np.hypot(*(pose.colrow - click)) / (pose.width_px / 2 + 1)
-    prior = 0.9 - 1.4 * off_centre - 0.6 * np.log1p(rank) - 1.3 * max(np.log(pose.width_px / 8), 0)
-    return float(prior + 1.4 * evidence - 4 * _one_sided(memory))
+    too_wide = max(np.log(pose.width_px / 8), 0)
+    return float(START_WEIGHTS @ (1, evidence, off_centre, np.log1p(rank), too_wide, _one_sided(memory)))
 
 
 def _one_sided(memory: Memory) -> float:

@@ -3,15 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
 from scipy import ndimage
 
 from ...imagery import Image, Window
+from ...imagery.edges import EdgesInBox, segment_sequences
+from ...imagery.filling import fill_with_nearest
+from ...imagery.smoothing import l0_smooth
+from ...imagery.strips import sample_strips
 from ...imagery.tiles import Tiles
-from .segments import segment_sequences
-from .smoothing import l0_smooth
+from ...network.known import KnownRoads
+from ...network.lines import unit
+from ..limits import Limits
+from ..request import Request, Step
+
+if TYPE_CHECKING:
+    from .templates import Pose
 
 TILE_PX = 160
 MARGIN_PX = 16  # with the tile, a size that the Fourier transform is quick at
@@ -19,6 +29,12 @@ SLACK_PX = 32  # read this much more than is asked for, so that the next few ste
 SPECKLE_SIGMA_PX = 1.3
 CHROMA_GAIN = 2.0  # colour differs less than brightness does, and says more about the material
 GREY, SMOOTH, CHROMA, COLOUR = 0, 1, slice(2, 4), slice(1, 4)  # channels of a sample
+MERGING = np.cos(np.radians(35))  # a road that meets another at less than this angle merges with it
+
+
+def touching_px(width_px: float) -> float:
+    """Two centrelines this close are on one road."""
+    return max(0.6 * width_px, 5.0)
 
 
 class Layers:
@@ -30,18 +46,10 @@ class Layers:
         self.segments = Tiles(self._segments, TILE_PX)
 
     def _tone(self, tile: Window) -> np.ndarray:
-        """The tile with its margin. Nodata takes the nearest pixel's value, so that it has no edge to follow."""
-        tone = self.image.tone.read(tile.grown(MARGIN_PX))
-        missing = np.isnan(tone).any(axis=0)
-        if missing.all():
-            return np.zeros_like(tone)
-        if missing.any():
-            tone = tone[(..., *ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True))]
-        return (
-            ndimage.gaussian_filter(tone, (0, SPECKLE_SIGMA_PX, SPECKLE_SIGMA_PX))
-            if self.image.sensor == "sar"
-            else tone
-        )
+        """The tile with its margin."""
+        tone = fill_with_nearest(self.image.tone.read(tile.grown(MARGIN_PX)))
+        is_speckled = self.image.sensor == "sar"
+        return ndimage.gaussian_filter(tone, (0, SPECKLE_SIGMA_PX, SPECKLE_SIGMA_PX)) if is_speckled else tone
 
     def _planes(self, tile: Window) -> np.ndarray:
         tone = self._tone(tile)
@@ -58,43 +66,54 @@ class Layers:
         return segments[tile.contains(segments[:, :2])]
 
 
-class Surface:
-    """One trace's view of the layers. It keeps the pixels round the last place that it looked at."""
+class Surface(Limits):
+    """One trace's view of the layers, at one resolution. It keeps the pixels round the last place that it looked at."""
 
-    def __init__(self, image: Image) -> None:
-        self.image = image
-        self._layers = image.derived(Layers, lambda: Layers(image))
+    def __init__(self, image: Image, request: Request, resolution_m: float | None = None) -> None:
+        self.image = work = image.resampled(resolution_m, request.clicks[0])
+        super().__init__(work.grid, request, self._has_data)
+        self.known = KnownRoads.on_grid(request.known, work.grid)
+        self._layers = work.derived(Layers, lambda: Layers(work))
         self._window = Window(0, 0, 0, 0)
         self._middle = np.zeros(2)
-        self._pixels = self._has_data = self._segments = np.empty(0)
+        self._pixels = self._is_data = self._segments = np.empty(0)
 
-    def prepare(self, colrow: np.ndarray) -> Iterator[None]:
-        """Compute the tiles round a click, with a pause before each in which the caller may cancel."""
-        for tile in Window.around(colrow, 2 * SLACK_PX).tiles(TILE_PX):
+    def prepare(self) -> Iterator[Step]:
+        """Compute the tiles round the click, with a pause after each in which the caller may cancel."""
+        for tile in Window.around(self.click, 2 * SLACK_PX).tiles(TILE_PX):
             for layer in (self._layers.planes, self._layers.segments):
-                if not layer.is_ready(tile):
-                    yield
-                    layer.tile(tile)
+                layer.tile(tile)
+                yield Step()
 
     def sample(self, colrow: np.ndarray, headings: np.ndarray, across: np.ndarray, along: np.ndarray) -> np.ndarray:
         """A lattice round each of n poses, as (channel, across, along, n). Across is positive to the right."""
         self._cover(colrow, float(np.hypot(np.abs(across).max(), np.abs(along).max())))
-        cols, rows = (colrow - self._window.origin - 0.5).astype(np.float32).T
-        cos, sin = np.cos(headings, dtype=np.float32), np.sin(headings, dtype=np.float32)
-        right, ahead = across.astype(np.float32)[:, None, None], along.astype(np.float32)[:, None]
-        maps = (cols + ahead * cos - right * sin), (rows + ahead * sin + right * cos)
-        map_x, map_y = (plane.reshape(len(across), -1) for plane in maps)
-        values = cv2.remap(self._pixels, map_x, map_y, cv2.INTER_LINEAR)
-        return np.stack(cv2.split(values)).reshape(4, *maps[0].shape)
-
-    def has_data(self, colrow: np.ndarray) -> np.ndarray:
-        self._cover(colrow, 0)
-        cols, rows = (colrow - self._window.origin).astype(int).T
-        return self._has_data[rows, cols]
+        return sample_strips(self._pixels, colrow - self._window.origin, headings, across, along)
 
     def segments_near(self, colrow: np.ndarray) -> np.ndarray:
         self._cover(colrow, 0)
         return self._segments
+
+    def edges_round(self, colrow: np.ndarray, width_px: float) -> EdgesInBox:
+        return EdgesInBox.around(self.segments_near(colrow), colrow, width_px)
+
+    def meetings(self, colrow: np.ndarray, headings: np.ndarray, width_px: float) -> tuple[np.ndarray, np.ndarray]:
+        """Which poses touch a known road, and which of those run along it."""
+        if not self.known.comes_near(colrow, touching_px(width_px)):
+            return np.zeros(len(colrow), bool), np.zeros(len(colrow), bool)
+        gaps, _, directions = self.known.nearest(colrow)
+        touches = gaps < touching_px(width_px)
+        if self.is_one_way:  # the trace starts from the loose end of a known road
+            touches &= np.hypot(*(colrow - self.click).T) > 2 * touching_px(width_px)
+        return touches, touches & (np.abs((directions * unit(headings)).sum(axis=1)) > MERGING)
+
+    def is_mapped(self, pose: Pose) -> bool:
+        return bool(self.meetings(pose.colrow[None], np.array([pose.heading]), pose.width_px)[1][0])
+
+    def _has_data(self, colrow: np.ndarray) -> np.ndarray:
+        self._cover(colrow, 0)
+        cols, rows = (colrow - self._window.origin).astype(int).T
+        return self._is_data[rows, cols]
 
     def _cover(self, colrow: np.ndarray, reach: float) -> None:
         if np.abs(colrow - self._middle).max() + reach + 1 > self._window.width / 2:
@@ -103,6 +122,6 @@ class Surface:
             half = int(np.abs(colrow - self._middle).max() + reach) + SLACK_PX
             self._window = window = Window(int(self._middle[0]), int(self._middle[1]), 0, 0).grown(half)
             self._pixels = cv2.merge(list(self._layers.planes.read(window)))
-            self._has_data = np.isfinite(self.image.grey.read(window))
+            self._is_data = np.isfinite(self.image.grey.read(window))
             segments = np.concatenate([self._layers.segments.tile(tile) for tile in window.tiles(TILE_PX)])
             self._segments = segments[np.abs(segments[:, :2] - self._middle).max(axis=1) < half + segments[:, 3]]

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...imagery.strips import edge_offsets
 from ...network.lines import unit
-from .segments import EdgesInBox
 from .surface import SMOOTH, Surface
 from .templates import Pose
 
 NARROWEST_PX = 2.0
 APART_PX = 5.0  # from P1 to P2 and P3
+WIDTH_RATE, WIDTH_RANGE = 0.3, (0.65, 1.5)  # tuned on the Massachusetts training scenes
 SEARCH = np.linspace(-1.0, 1.0, 33)  # in road widths
 EXPECTED = np.exp(-0.5 * ((np.abs(SEARCH[1:-1]) - 0.5) / 0.22) ** 2)[:, None] * (np.abs(SEARCH[1:-1]) > 0.15)[:, None]
 
@@ -23,7 +24,7 @@ def centred(surface: Surface, pose: Pose) -> Pose:
     The edges are line segments where those agree with the expected width, and else the steepest change of colour.
     """
     points = pose.along(np.array([-APART_PX, 0, APART_PX]))
-    sides = EdgesInBox.around(surface.segments_near(points), points, pose.width_px).either_side(pose.heading)
+    sides = surface.edges_round(points, pose.width_px).either_side(pose.heading)
     steepest = kerbs(surface, points, np.full(3, pose.heading), pose.width_px)[0]
     left, right = np.where(np.abs(sides - steepest) < 0.2 * pose.width_px, sides, steepest).mean(axis=0)
     centre = pose.colrow + (left + right) / 2 * unit(pose.heading + np.pi / 2)
@@ -35,11 +36,12 @@ def kerbs(surface: Surface, colrow: np.ndarray, headings: np.ndarray, width_px: 
     samples = surface.sample(colrow, headings, SEARCH * width_px, np.linspace(-APART_PX, APART_PX, 7))
     sections = np.delete(samples, SMOOTH, axis=0).mean(axis=2)
     steepness = np.linalg.norm(sections[:, 2:] - sections[:, :-2], axis=0) * EXPECTED
-    half = len(steepness) // 2
-    offsets, peaks = [], []
-    for side in (slice(0, half), slice(half + 1, None)):
-        peak = steepness[side].max(axis=0)
-        weights = np.maximum(steepness[side] - 0.7 * peak, 0) + 1e-9 * EXPECTED[side]
-        offsets.append(SEARCH[1:-1][side] @ weights / weights.sum(axis=0) * width_px)
-        peaks.append(peak)
-    return np.stack(offsets, axis=1), np.minimum(*peaks)
+    offsets, peaks = edge_offsets(steepness + 1e-9 * EXPECTED, SEARCH[1:-1] * width_px, peak_share=0.7)
+    return offsets.T, peaks.min(axis=0)
+
+
+def adapted_width(surface: Surface, pose: Pose, first_px: float) -> float:
+    """The pose's width, moved towards that between the edges here. It stays near the seed's, even in a car park."""
+    left, right = kerbs(surface, pose.colrow[None], np.array([pose.heading]), pose.width_px)[0][0]
+    width_px = pose.width_px + WIDTH_RATE * (right - left - pose.width_px)
+    return float(np.clip(width_px, max(WIDTH_RANGE[0] * first_px, NARROWEST_PX), WIDTH_RANGE[1] * first_px))

@@ -9,8 +9,8 @@ from osgeo import gdal
 
 from ...errors import InputError
 from ...imagery import Grid
+from ...imagery.datums import in_china, to_wgs84
 from ...imagery.ground import on_earth, spatial_reference, transformer
-from .datums import in_china, to_wgs84
 from .tables import PoiTable
 
 LONLAT, WEB_MERCATOR = "EPSG:4326", "EPSG:3857"

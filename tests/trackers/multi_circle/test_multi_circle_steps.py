@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 from waytrace.imagery import Image
+from waytrace.imagery.edges import EdgesInBox, segment_sequences
+from waytrace.imagery.smoothing import l0_smooth
 from waytrace.imagery.source import ArraySource
-from waytrace.trackers.multi_circle.follow import FAN, Circle, step_length
+from waytrace.network.lines import unit
+from waytrace.trackers import Request
+from waytrace.trackers.multi_circle.follow import FAN, step_length
 from waytrace.trackers.multi_circle.matching import correlation, match
-from waytrace.trackers.multi_circle.segments import EdgesInBox, segment_sequences
-from waytrace.trackers.multi_circle.smoothing import l0_smooth
 from waytrace.trackers.multi_circle.surface import Surface
-from waytrace.trackers.multi_circle.templates import Memory, Pose, cut_templates, unit
+from waytrace.trackers.multi_circle.templates import Memory, Pose, cut_templates
 from waytrace.trackers.multi_circle.width import centred
 
 SLOPE = np.radians(12)
@@ -27,7 +29,7 @@ def stripe():
 
 @pytest.fixture
 def surface(stripe):
-    return Surface(Image(ArraySource(stripe), "optical"))
+    return Surface(Image(ArraySource(stripe), "optical"), Request([MIDDLE]))
 
 
 def test_l0_smoothing_flattens_noise_and_keeps_an_edge_sharp():
@@ -73,10 +75,4 @@ def test_flat_patches_correlate_with_nothing():
 
 
 def test_the_step_shrinks_in_a_bend_and_grows_where_the_road_is_hidden():
-    def after(turn, odds):
-        circle = None
-        for index in range(3):
-            circle = Circle(MIDDLE, index * turn, 10, odds, before=circle)
-        return step_length(circle, 10)
-
-    assert after(0.3, 2) < after(0, 2) < after(0, -2)
+    assert step_length(0.6, 2, 10) < step_length(0, 2, 10) < step_length(0, -2, 10)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...network.known import KnownRoads
-from ...network.lines import simplify
+from .known import KnownRoads
+from .lines import nearest_on_line, simplify
 
 MIN_SINE = 0.35  # roads that meet at a flatter angle merge, and have no clear crossing point
 
@@ -18,11 +18,7 @@ class Track:
 
     vertices: np.ndarray
     width: float
-    confidence: float
-
-
-def vertices_of(line: np.ndarray, width: float) -> np.ndarray:
-    return simplify(line, max(0.5, 0.07 * width))
+    confidence: float = 0.5
 
 
 class RoadMap:
@@ -31,16 +27,9 @@ class RoadMap:
         self.tracks: list[Track] = []
         self._junctions: list[np.ndarray] = []
         self._own = KnownRoads()
-        self._clearing = np.zeros(2), 0.0  # the centre and radius of a disc that holds no road
 
     def comes_near(self, points: np.ndarray, reach: float) -> bool:
-        """Whether a road may be within reach of any of a cluster of points. Mostly it needs no search."""
-        if not (self.known or self._own):
-            return False
-        centre, radius = self._clearing
-        if np.hypot(*(points - centre).T).max() + reach > radius:
-            centre, radius = self._clearing = points[0], float(self.nearest(points[0])[0])
-        return bool(np.hypot(*(points - centre).T).max() + reach > radius)
+        return self.known.comes_near(points, reach) or self._own.comes_near(points, reach)
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """As `KnownRoads.nearest`, over all mapped roads."""
@@ -77,7 +66,7 @@ class RoadMap:
                 return junction
         (known_gap, vertex, _), own_gap = self.known.nearest(point), self._own.nearest(point)[0]
         if own_gap < known_gap:
-            track = min(self.tracks, key=lambda track: _nearest_side(track.vertices, point)[0])
+            track = min(self.tracks, key=lambda track: nearest_on_line(track.vertices, point)[0])
             vertex = self._cut_in(track, point, width)
             self._index()
         self._junctions.append(vertex)
@@ -93,7 +82,7 @@ class RoadMap:
                 shared = [v for v in vertices[last + 1 :] if any((v == other).all() for other in self._junctions)]
                 track.vertices = np.vstack([vertices[: last + 1], *shared, point])[::order]
                 return point
-        _, side, foot = _nearest_side(track.vertices, point)
+        _, side, foot = nearest_on_line(track.vertices, point)
         for vertex in track.vertices[side : side + 2]:
             if np.hypot(*(vertex - foot)) < 0.15 * width:
                 return vertex
@@ -102,26 +91,18 @@ class RoadMap:
 
     def _index(self) -> None:
         self._own = KnownRoads(track.vertices for track in self.tracks)
-        self._clearing = np.zeros(2), 0.0
 
 
-def closed(line: np.ndarray, width: float) -> np.ndarray:
-    """The vertices of a dense line whose end has come back to an earlier part of it, with that vertex shared."""
+def with_loop_closed(line: np.ndarray, width: float, tolerance: float, at_start: bool, at_end: bool) -> np.ndarray:
+    """The vertices of a dense line. If one of its ends has come back to another part of it, the two share a vertex."""
+    if at_start and not at_end:
+        return with_loop_closed(line[::-1], width, tolerance, False, True)[::-1]
     away = np.flatnonzero(np.hypot(*(line - line[-1]).T) > 3 * width)
-    if not len(away) or not away[-1]:
-        return vertices_of(line, width)
+    if not at_end or not len(away) or not away[-1]:
+        return simplify(line, tolerance)
     meeting = int(np.hypot(*(line[: away[-1]] - line[-1]).T).argmin())
     if np.hypot(*(line[meeting] - line[0])) < width:
         meeting = 0
     last = np.flatnonzero(np.hypot(*(line - line[meeting]).T) > width)[-1]
-    ring = vertices_of(np.vstack([line[meeting : last + 1], line[meeting]]), width)
-    return np.vstack([vertices_of(line[: meeting + 1], width)[:-1], ring])
-
-
-def _nearest_side(vertices: np.ndarray, point: np.ndarray) -> tuple[float, int, np.ndarray]:
-    """The distance from a point to a polyline, the index of the nearest side, and the nearest point."""
-    starts, moves = vertices[:-1], np.diff(vertices, axis=0)
-    shares = ((point - starts) * moves).sum(axis=1) / np.maximum((moves**2).sum(axis=1), 1e-18)
-    feet = starts + moves * shares.clip(0, 1)[:, None]
-    gaps = np.hypot(*(feet - point).T)
-    return float(gaps.min()), int(gaps.argmin()), feet[gaps.argmin()]
+    ring = simplify(np.vstack([line[meeting : last + 1], line[meeting]]), tolerance)
+    return np.vstack([simplify(line[: meeting + 1], tolerance)[:-1], ring])

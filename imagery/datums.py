@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...errors import InputError
+from ..errors import InputError
 
 DATUMS = ("wgs84", "gcj02", "bd09")
 CHINA = (72.004, 0.8293), (137.8347, 55.8271)  # outside this box, GCJ-02 is WGS 84

@@ -1,4 +1,4 @@
-"""Line-segment sequences: straight pieces of edge, chained where one continues another."""
+"""Line-segment sequences (Tan, Shen and Dai 2021): straight pieces of edge, chained where one continues another."""
 
 from __future__ import annotations
 
