@@ -6,10 +6,10 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from .cli import export, extract, fuse, train
+from .cli import export, extract, fuse, teach, train
 from .errors import WaytraceError
 
-COMMANDS = {"train": train, "export": export, "extract": extract, "fuse": fuse}
+COMMANDS = {"teach": teach, "train": train, "export": export, "extract": extract, "fuse": fuse}
 EXTRAS = {"train": "train", "export": "train"}
 
 

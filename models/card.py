@@ -30,6 +30,11 @@ class Card:
     threshold: float = 0.5
     road_class: int = 1
     network: str = ""  # the architecture's name and options as JSON, so that it can be fine-tuned
+    taught_at: float | None = None  # the resolution of its last lesson: in pixels if it has no `resolution_m`
+
+    def taught_resolution(self, has_scale: bool) -> float | None:
+        """The resolution that a taught model is to work at, on an image with or without a georeference."""
+        return self.taught_at if has_scale == bool(self.resolution_m) else None
 
     def to_metadata(self) -> dict[str, str]:
         values: dict[str, Any] = {
@@ -74,6 +79,7 @@ class Card:
                 threshold=float(values.get("seg_thresh", cls.threshold)),
                 road_class=_road_class(values.get("class_names"), name),
                 network=values.get("waytrace_network", ""),
+                taught_at=float(values.get("waytrace_taught_at", 0)) or None,
             )
         except (TypeError, ValueError, AttributeError) as error:
             raise ModelError(f"The metadata of {name} is malformed ({error}). Export the model again.") from error

@@ -18,6 +18,7 @@ from ..imagery import Grid, Image, Window
 from ..imagery.memory import release_memory
 from ..imagery.writing import create_raster
 from ..jobs import SILENT, Feedback
+from .card import Card
 from .inputs import check_inputs
 from .prediction import Prediction
 from .runtime import load_model
@@ -66,7 +67,7 @@ class Segmentation:
         check_inputs(model.card, image, sar, self.bands)
         if sar is not None and (bool(sar.grid.crs) != bool(image.grid.crs) or image.grid.overlap(sar.grid).empty):
             raise ImageError(f"{sar.name} and {image.name} do not overlap. Check that both have the right CRS.")
-        image = image.resampled(self._resolution_m(model.card.resolution_m))
+        image = image.resampled(self._resolution_m(model.card))
         if max(grid.width * grid.height for grid in (image.grid, self.image.grid)) > MAX_PIXELS:
             raise ImageError(f"{image.name} is over 100,000 x 100,000 px. Clip it, or cut it into a folder of scenes.")
         return Prediction(model, image, sar and sar.aligned(image.grid), self.bands)
@@ -89,9 +90,11 @@ class Segmentation:
             )
         return prediction
 
-    def _resolution_m(self, trained_m: float | None) -> float | None:
+    def _resolution_m(self, card: Card) -> float | None:
         own_m = self.image.grid.resolution_m()
-        wanted_m = self.resolution_m or (trained_m if self.image.grid.has_scale else None)
+        wanted_m = self.resolution_m or (
+            card.resolution_m if self.image.grid.has_scale else card.taught_resolution(has_scale=False)
+        )
         if not (self.model or self.resolution_m) and self.image.sensor == "sar":
             return max(own_m, 1.5) if self.image.grid.has_scale else None  # it has seen metre-class scenes too
         if wanted_m and not 1 / MAX_FINER <= own_m / wanted_m <= MAX_COARSER:

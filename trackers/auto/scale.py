@@ -23,6 +23,8 @@ SAR_STREET_M = 1.5  # the resolution at which a street is as wide as the SAR mod
 def candidates(image: Image, source: Model | Path | None, width_m: float | None) -> list[float]:
     """Resolutions in metres, the usual one first."""
     own_m, has_scale = image.grid.resolution_m(), image.grid.has_scale
+    if isinstance(source, Model) and (taught_m := source.card.taught_resolution(has_scale)):
+        return [max(taught_m, own_m / 2.2)]
     trained_m = source.card.resolution_m if isinstance(source, Model) and image.sensor == "optical" else None
     factors: tuple[float, ...]
     if not has_scale:

@@ -1,0 +1,104 @@
+"""The steps of a lesson."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import expit
+
+from ...imagery import Window
+from ...network.painting import distance_to_lines
+from .learner import Learner, Predictor
+from .optimiser import Optimiser
+from .patches import PATCH_PX, Patches
+from .targets import aligned, road_shape, unmapped_road
+from .tiles import Kind, Tile
+
+BATCH, REMEMBERED_PATCHES = 6, 2
+RATES = (8e-3, 3e-3)  # for imagery that is new to the model, and that it knows
+WARM_UP_SHARE, COOL_DOWN_SHARE = 0.03, 0.7
+ALIGNING_SHARES = (0.35, 0.6)  # between these shares of a lesson, the model comes to be trusted to move the lines
+ROAD_WEIGHT, REJECTED_WEIGHT = 1.2, 3.0  # against a pixel of ground
+OTHER_OUTPUT_WEIGHT = 0.3  # against the output that is followed
+NEAR_PX = 5.0  # within this of a line, what a model finds is that mapped road
+
+
+class Practice:
+    """It teaches `learner`, a copy of the `earlier` model. That one is trusted as far as it has `familiarity`."""
+
+    def __init__(
+        self, earlier: Predictor, tiles: Sequence[Tile], remembered: Sequence[Tile], familiarity: float, rng: Generator
+    ) -> None:
+        self.earlier, self.familiarity, self.learner = earlier, familiarity, Learner(earlier)
+        self.completeness = Completeness()
+        self._remembered = REMEMBERED_PATCHES if remembered else 0
+        self._sources = [Patches(remembered, rng)] * self._remembered
+        self._sources += [Patches(tiles, rng)] * (BATCH - self._remembered)
+        self._optimiser = Optimiser(self.learner.weights)
+        self._pixels = sum(tile.kinds.size for tile in tiles)
+
+    @property
+    def epochs(self) -> float:
+        """How many times the patches so far would cover the tiles."""
+        return self._optimiser.steps * BATCH * PATCH_PX**2 / self._pixels
+
+    def step(self, done: float) -> None:
+        """Learn from one batch, at the rate for a lesson of which that share is done."""
+        patches, followed, familiarity = (
+            [source.draw() for source in self._sources],
+            self.earlier.followed,
+            self.familiarity,
+        )
+        tones, kinds = np.array([patch.tones for patch in patches]), np.array([patch.kinds for patch in patches])
+        logits = self.learner.forward(tones)
+        probability, earlier = expit(logits), np.zeros_like(logits)
+        if asked := BATCH if familiarity else self._remembered:
+            earlier[:asked] = self.earlier(tones[:asked])
+        belief = probability + familiarity * (earlier - probability)
+        belief[: self._remembered] = earlier[: self._remembered]
+
+        trust = max(familiarity, float(np.interp(done, ALIGNING_SHARES, (0, 1))))
+        lines = (
+            [aligned(road, trust * own) for road in patch.roads] for patch, own in zip(patches, belief[:, followed])
+        )
+        distance = np.array([distance_to_lines(roads, Window(0, 0, PATCH_PX, PATCH_PX)) for roads in lines])
+        self.completeness.count(logits[:, followed], earlier[:, followed], distance, kinds)
+
+        gradient, completeness = np.empty_like(logits), self.completeness.share(familiarity)
+        weight = np.where(kinds == Kind.REJECTED, np.float32(REJECTED_WEIGHT), kinds != Kind.UNSEEN)
+        for index, output in enumerate(self.earlier.outputs):
+            sure, likely = road_shape(output, distance, belief[:, index], earlier[:, index], familiarity)
+            other = np.maximum(likely, unmapped_road(belief[:, index], kinds, completeness) * (distance > NEAR_PX))
+            # Of the cross-entropy. The optimiser heeds no scale, so it is a sum and not a mean.
+            own = probability[:, index]
+            gradient[:, index] = ROAD_WEIGHT * sure * (own - 1) + (1 - sure) * (own - other)
+            gradient[:, index] *= weight if index == followed else OTHER_OUTPUT_WEIGHT * weight
+        schedule = min((done + 0.005) / WARM_UP_SHARE, 1, (1 - done) / COOL_DOWN_SHARE)
+        self._optimiser.step(self.learner.backward(gradient), schedule * float(np.interp(familiarity, (0, 1), RATES)))
+
+
+class Completeness:
+    """The share of the roads that the user has mapped: that of the pixels which are most surely road."""
+
+    LIMITS = (0.1, 0.99)
+    FULL = 0.88  # what a model that is still learning makes of a complete map
+    SUREST_SHARE = 0.4  # a model that is still learning is asked for so many pixels, as a share of the mapped ones
+    SURE = 0.7  # one that knows the imagery is asked for all above this, since the user may map only the main roads
+    MEMORY = 0.95
+
+    def __init__(self) -> None:
+        self._counts = np.array([[500.0, 1000.0]] * 2)  # mapped and all, by the learner and by the earlier model
+
+    def count(self, logits: np.ndarray, earlier: np.ndarray, distance: np.ndarray, kinds: np.ndarray) -> None:
+        logits, earlier, distance = (plane[kinds == Kind.OPEN] for plane in (logits, earlier, distance))
+        count = int(self.SUREST_SHARE * (distance <= NEAR_PX / 2).sum())
+        surest = np.argpartition(-logits, count)[:count] if count else np.empty(0, int)
+        for row, pixels in zip(self._counts, (surest, np.flatnonzero(earlier > self.SURE))):
+            if len(pixels):
+                row[:] = self.MEMORY * row + ((distance[pixels] <= NEAR_PX).sum(), len(pixels))
+
+    def share(self, familiarity: float) -> float:
+        shares = self._counts[:, 0] / self._counts[:, 1] / (self.FULL, 1)
+        return float(np.clip(np.interp(familiarity, (0, 1), shares), *self.LIMITS))
