@@ -1,17 +1,19 @@
 # Each target sets up what it needs, on Debian or Ubuntu. docs/development.md describes them.
 PYTHON := .venv/bin/python
 # Tests run one process a core, so each keeps to one thread.
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1 $(PYTHON) -m pytest
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1
+PYTEST := $(ONE_THREAD) $(PYTHON) -m pytest
 JOBS ?= auto
+PROCESSES := $(if $(filter 0,$(JOBS)),,--numprocesses=$(JOBS) --maxprocesses=4 --dist=loadfile)
 export IMAGE SCENES
 
-.PHONY: run test setup lint test-desktop test-qgis-3.40 bench zip
+.PHONY: run test setup lint test-desktop test-qgis-3.40 test-qgis-3.44 bench zip
 
 run: .venv/ready-to-run
 	$(PYTHON) scripts/run.py $${IMAGE:+"$$IMAGE"}
 
 test: setup
-	$(PYTEST) $(if $(filter 0,$(JOBS)),,--numprocesses=$(JOBS) --maxprocesses=4 --dist=loadfile) $(ARGS)
+	$(PYTEST) $(PROCESSES) $(ARGS)
 
 setup: .venv/ready-to-test
 
@@ -27,6 +29,9 @@ test-desktop: setup
 
 test-qgis-3.40:
 	bash scripts/in_debian13.sh make test JOBS=$(JOBS) ARGS='$(ARGS)'
+
+test-qgis-3.44:
+	$(ONE_THREAD) bash scripts/in_conda.sh python -m pytest $(PROCESSES) $(ARGS)
 
 bench: setup
 	$(PYTHON) -m waytrace.benchmarks $(ONLY) $${SCENES:+--scenes "$$SCENES"} $(if $(SENSOR),--sensor $(SENSOR))

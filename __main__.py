@@ -27,6 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         extra = "cluster" if error.name in ("dask", "distributed") else EXTRAS.get(options.command)
         cure = f"Waytrace's {extra} extra" if extra else "it"
         print(f"waytrace: {options.command} needs the package {error.name}. Install {cure}.", file=sys.stderr)
+    except OSError as error:
+        print(f"waytrace: {error}. Check the path, its permissions and the free space.", file=sys.stderr)
     except MemoryError:
         print("waytrace: there is not enough memory. Work on a smaller area or batch.", file=sys.stderr)
     except KeyboardInterrupt:

@@ -1,8 +1,27 @@
 """Every error and warning that Waytrace raises. Each message names the cause and the cure."""
 
+import re
+
+SECRETS = (
+    r"(?<=://)([^/\s:]+:\S*|[^/\s]+)@",  # a user and password in an address
+    r"\|credential:[^|\s]*",  # QGIS's options for cloud storage
+    r"\?[\w.%-]+=[^\s|]*[^\s|:.,]",  # a query, which may hold a key or a signature
+    r"(?i)\b(password|pwd)=('[^']*'|\S*)",
+)
+
+
+def without_secrets(text: str) -> str:
+    """The text, less whatever in a layer's address could let a reader in."""
+    for pattern in SECRETS:
+        text = re.sub(pattern, "", text)
+    return text
+
 
 class WaytraceError(Exception):
-    """Base of all Waytrace errors."""
+    """Base of all Waytrace errors. Their messages get pasted into bug reports, so they hold no secrets."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(without_secrets(one) if isinstance(one, str) else one for one in arguments))
 
 
 class ImageError(WaytraceError):

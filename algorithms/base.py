@@ -11,7 +11,7 @@ from qgis import core
 from qgis.PyQt.QtGui import QIcon
 
 from .. import compat
-from ..errors import CancelledError, MissingPackageError, WaytraceError
+from ..errors import CancelledError, MissingPackageError, WaytraceError, without_secrets
 from ..installer.packages import BASIC, missing, missing_message
 from ..resources import ROOT, tr
 from .run import Run
@@ -136,6 +136,10 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def canExecute(self) -> tuple[bool, str]:
         absent = missing(self.NEEDS)
         return not absent, missing_message(absent) if absent else ""
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        is_valid, message = super().checkParameterValues(parameters, context)
+        return is_valid, without_secrets(message)  # QGIS quotes the address of a layer that it cannot load
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         """QGIS calls this on the main thread, the only one that may touch a layer."""

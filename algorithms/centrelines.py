@@ -26,7 +26,7 @@ class Centrelines(Algorithm):
     def execute(self, run: Run) -> None:
         from ..network.centrelines import centrelines
 
-        image = run.image(INPUT, "optical")  # as SAR, its zeros would be taken for padding
+        image = run.image(INPUT)
         roads = centrelines(image, line_settings(run), run.feedback)
         if not roads:
             run.feedback.warn(

@@ -37,4 +37,4 @@ def scene(run: Run, name: str, sensor: str | None = None, bands: Sequence[int] |
     if source is whole.source:
         return whole
     # Part of a file looks as it does in the whole. A web layer is stretched to the part, which is all that is fetched.
-    return Image(source, whole.sensor, bands, stretch=None if whole.source.reach_m else whole.stretch)
+    return Image(source, sensor, bands) if whole.source.reach_m else whole.part(source)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,12 +12,10 @@ from qgis import core
 from .. import compat
 from ..errors import OutputError
 from ..jobs import Feedback, whole_file
+from .destinations import Place, destination, destination_text
 
 Style = Callable[[Any], None]
 Row = tuple[Any, Mapping[str, Any]]  # a shapely geometry, and attributes by name
-PROVIDER_URI = re.compile(r"\w{2,}:|/vsi")  # "memory:", "ogr:", "postgres://"; one letter is a Windows drive
-# An old file's journal, index or CRS would be applied to the new one.
-STALE_SIDECARS = {".gpkg": (".gpkg-wal", ".gpkg-shm"), ".shp": (".qix", ".sbn", ".sbx", ".prj", ".qpj")}
 
 
 class Outputs:
@@ -28,6 +24,7 @@ class Outputs:
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Feedback) -> None:
         self._algorithm, self._parameters, self._context, self._feedback = algorithm, parameters, context, feedback
         self._files = ExitStack()
+        self._tables: list[Callable[[], object]] = []  # these cannot be renamed into place, so they are written last
         self._on_success: list[Callable[[], object]] = []
         self.results: dict[str, str] = {}
 
@@ -39,13 +36,15 @@ class Outputs:
             self._files.__exit__(kind, error, traceback)
             return
         with self._files:
-            for finish in self._on_success:
-                finish()
+            for write in self._tables:
+                write()
+        for finish in self._on_success:
+            finish()
 
     def wanted(self, name: str) -> bool:
         """False for an optional output that the user skipped."""
         optional = self._algorithm.parameterDefinition(name).flags() & compat.OPTIONAL
-        return not optional or bool(_destination(self._parameters.get(name), self._context))
+        return not optional or bool(destination_text(self._parameters.get(name), self._context))
 
     def folder(self, name: str) -> Path:
         """The folder itself: what is written there appears at once."""
@@ -57,14 +56,13 @@ class Outputs:
         return self._files.enter_context(whole_file(self.folder(name)))
 
     def text(self, name: str, text: str) -> None:
-        try:
-            self.file(name).write_text(text, encoding="utf-8")
-        except OSError as error:
-            raise OutputError(f"Cannot write {self.results[name]}: {error.strerror}. Choose another folder.") from error
+        self.file(name).write_text(text, encoding="utf-8")
 
     def raster(self, name: str, style: Style | None = None) -> Path:
         """Where to write a raster output. `style` is called with the layer if QGIS loads it."""
-        return self._layer_file(name, style)
+        target, details = self._without_loading(name)
+        self._deliver(name, target, details, style)
+        return self._files.enter_context(whole_file(target))
 
     def features(
         self,
@@ -88,43 +86,60 @@ class Outputs:
             feature.setAttributes([_plain(attributes.get(field), kind) for field, kind in kinds.items()])
             features.append(feature)
 
-        def write(parameters: dict[str, Any]) -> str:
-            system = core.QgsCoordinateReferenceSystem.fromWkt(crs)
+        def write(value: Any) -> str:
+            parameters, system = {**self._parameters, name: value}, core.QgsCoordinateReferenceSystem.fromWkt(crs)
             sink, where = self._algorithm.parameterAsSink(parameters, name, self._context, fields, wkb_type, system)
-            if sink is None or not all(sink.addFeature(feature) for feature in features):
+            if sink is None or not all(sink.addFeature(feature) for feature in features) or not sink.flushBuffer():
                 raise OutputError(f"Cannot write {Path(where).name}. Check the format, and the free space on its disk.")
-            sink.flushBuffer()
             return str(where)
 
         def write_in_place() -> None:
-            self.results[name] = write(self._parameters)
+            self.results[name] = write(self._parameters.get(name))
             self._style(self.results[name], style)
 
-        if _file(self._parameters.get(name), self._context) is None:
-            self._on_success.append(write_in_place)  # a database table or a layer in memory cannot be renamed
+        value = self._parameters.get(name)
+        place = destination(self._algorithm.parameterDefinition(name), value, self._context)
+        if place is None or place.server or destination_text(value, self._context).startswith("spatialite:"):
+            self._tables.append(write_in_place)
         else:
-            write({**self._parameters, name: str(self._layer_file(name, style))})
+            self._vector_file(name, place, write, style)
 
-    def _layer_file(self, name: str, style: Style | None) -> Path:
-        # Asking for the path also books the layer to be loaded, which must wait for success.
+    def _vector_file(self, name: str, place: Place, write: Callable[[str], str], style: Style | None) -> None:
+        from ..network.files import copy_files, layer_names, memory_folder, other_tables, replace_table
+
+        path, memory = Path(place.file), self._files.enter_context(memory_folder())
+        made, table = f"{memory}/{path.name}", place.table or path.stem
+        uri = core.QgsDataSourceUri()
+        uri.setDatabase(made)
+        uri.setDataSource("", table, "geom")
+        write(f"ogr:{uri.uri()}" if place.table else made)
+        others = other_tables(path, table)
+        if place.table and not others and path.exists() and layer_names(path) not in ([], layer_names(made)):
+            raise OutputError(f"{path} holds other layers, which would be lost. Choose a GeoPackage or a new file.")
+        if others:
+            self._tables.append(lambda: replace_table(path, table, made))
+            self._feedback.info(f"The result is the layer {table} of {path.name}. The file's other layers stay.")
+        else:
+            copy_files(memory, self._files.enter_context(whole_file(path)).parent)
+        target = f"{place.file}|layername={table}" if place.table or others else place.file
+        self._deliver(name, target, self._without_loading(name)[1], style)
+
+    def _without_loading(self, name: str) -> tuple[str, Any]:
+        """An output's path, and how QGIS is to load it, if at all. Asking books the load, which must await success."""
         booked = self._context.layersToLoadOnCompletion()
         target = self._algorithm.parameterAsOutputLayer(self._parameters, name, self._context)
         details = self._context.layersToLoadOnCompletion().get(target)
         self._context.setLayersToLoadOnCompletion(booked)
+        return target, details
 
-        def finish() -> None:
-            for ending in STALE_SIDECARS.get(Path(target).suffix.lower(), ()):
-                try:
-                    Path(target).with_suffix(ending).unlink(missing_ok=True)
-                except OSError as error:
-                    raise OutputError(f"{target} is in use. Close it, or choose another name.") from error
+    def _deliver(self, name: str, target: str, details: Any, style: Style | None) -> None:
+        def load() -> None:
             if details is not None:
                 self._context.addLayerToLoadOnCompletion(target, details)
             self._style(target, style)
 
         self.results[name] = target
-        self._on_success.append(finish)
-        return self._files.enter_context(whole_file(target))
+        self._on_success.append(load)
 
     def _style(self, layer: str, style: Style | None) -> None:
         if style is not None and self._context.willLoadLayerOnCompletion(layer):
@@ -144,34 +159,6 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
         layer.triggerRepaint()
         if self in self.waiting:
             self.waiting.remove(self)
-
-
-def check_destinations(algorithm: Any, parameters: dict[str, Any], context: Any, inputs: Iterable[Any]) -> None:
-    """Refuse, before any work, an output that would replace an input layer's file or another output."""
-    registry = core.QgsProviderRegistry.instance()
-    sources = (registry.decodeUri(layer.providerType(), layer.source()).get("path") for layer in inputs)
-    taken = {os.path.realpath(path): "an input" for path in sources if path}
-    for parameter in algorithm.destinationParameterDefinitions():
-        if path := _file(parameters.get(parameter.name()), context):
-            if other := taken.get(os.path.realpath(path)):
-                raise OutputError(f"{path} is also {other}, and would be replaced. Choose another name.")
-            taken[os.path.realpath(path)] = "another output"
-
-
-def _destination(value: Any, context: Any) -> str:
-    if isinstance(value, core.QgsProcessingOutputLayerDefinition):
-        value = value.sink
-    if isinstance(value, core.QgsProperty):
-        value = value.valueAsString(context.expressionContext())[0]
-    return "" if compat.is_null(value) else str(value)
-
-
-def _file(value: Any, context: Any) -> str | None:
-    """The destination, if it is a whole file that the user named."""
-    destination = _destination(value, context)
-    appends = isinstance(value, core.QgsProcessingOutputLayerDefinition) and value.useRemapping()
-    is_file = Path(destination).suffix and not PROVIDER_URI.match(destination) and "|" not in destination
-    return destination if is_file and not appends else None
 
 
 def _plain(value: Any, kind: type) -> Any:

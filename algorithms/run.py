@@ -11,7 +11,8 @@ from .. import compat
 from ..errors import InputError
 from ..jobs import Feedback
 from ..layers.road_fields import ROAD_FIELDS, road_attributes, style_roads
-from .outputs import Outputs, Style, check_destinations
+from .destinations import Place, check_destinations, layer_places
+from .outputs import Outputs, Style
 
 if TYPE_CHECKING:
     import numpy as np
@@ -44,23 +45,31 @@ class Run:
         """Each input layer as an `Image` or a feature source, which any thread may read."""
         from ..layers.rasters import layer_image
 
-        inputs, layers = {}, []
+        inputs: dict[str, Any] = {}
+        places: list[Place] = []
         for parameter in algorithm.parameterDefinitions():
             name, kind = parameter.name(), parameter.type()
-            if kind not in ("raster", "source", "layer") or parameters.get(name) in (None, "", core.NULL):
+            value = parameters.get(name)
+            if kind not in ("raster", "source", "layer", "file") or value in (None, "", core.NULL):
                 continue
+            if kind == "file":
+                places.append(Place(algorithm.parameterAsFile(parameters, name, context)))
+                continue
+            if isinstance(value, core.QgsProcessingFeatureSourceDefinition):  # such as a layer's selection
+                value = value.source
             read = {"raster": algorithm.parameterAsRasterLayer, "source": algorithm.parameterAsVectorLayer}
-            layer = read.get(kind, algorithm.parameterAsLayer)(parameters, name, context)
+            layer = read.get(kind, algorithm.parameterAsLayer)({name: value}, name, context)
             if isinstance(layer, core.QgsRasterLayer):
                 inputs[name] = layer_image(layer)
+                places += map(Place, inputs[name].source.parts)
             elif kind != "raster" and (source := algorithm.parameterAsSource(parameters, name, context)) is not None:
                 inputs[name] = source
             else:
                 raise InputError(
                     f"Cannot open {parameters[name]} as “{parameter.description()}”. Choose another layer."
                 )
-            layers += [layer] if layer is not None else []
-        check_destinations(algorithm, parameters, context, layers)
+            places += layer_places(layer) if layer is not None else []
+        check_destinations(algorithm, parameters, context, places)
         return inputs
 
     def is_set(self, name: str) -> bool:

@@ -47,6 +47,7 @@ def evaluate_mask(
     feedback: Feedback = SILENT,
 ) -> Evaluation:
     """The reference is in the mask's CRS. Only its part inside the mask's extent counts."""
+    image = image.uncoloured()
     if image.band_count != 1:
         raise ImageError(f"{image.name} has {image.band_count} bands, so it is no mask. Choose a mask or a line layer.")
     if image.grid.width * image.grid.height > MAX_PIXELS:

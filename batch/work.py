@@ -78,7 +78,8 @@ class Work:
 
     def write_record(self, record: Record) -> None:
         text = json.dumps({"format": FORMAT, **asdict(record)}, indent=1)
-        self._write(self._record, lambda path: path.write_text(text, encoding="utf-8"))
+        with whole_file(self._record) as scratch:
+            scratch.write_text(text, encoding="utf-8")
 
     def discard_tiles(self) -> None:
         for file in self.folder.glob("tile-*.npz"):
@@ -89,7 +90,8 @@ class Work:
         points = np.concatenate(chains) if chains else np.zeros((0, 4))
         points[:, :2] -= task.core.origin
         sizes = np.array([len(chain) for chain in chains], int)
-        self._write(self._path(task), lambda path: np.savez_compressed(path, points=points, sizes=sizes))
+        with whole_file(self._path(task)) as scratch:
+            np.savez_compressed(scratch, points=points, sizes=sizes)
 
     def load(self, task: Task) -> list[np.ndarray] | None:
         """The tile's chains, or None if they are missing or damaged."""
@@ -103,10 +105,3 @@ class Work:
 
     def _path(self, task: Task) -> Path:
         return self.folder / f"tile-{task.name}.npz"
-
-    def _write(self, path: Path, write: Any) -> None:
-        try:
-            with whole_file(path) as scratch:
-                write(scratch)
-        except OSError as error:
-            raise OutputError(f"Cannot write {path}: {error.strerror}. Free some space, and run again.") from error

@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
@@ -29,6 +30,7 @@ Results = Generator[Result, None, None]
 
 IN_FLIGHT = 4096  # tiles that the scheduler knows of at a time
 CONNECT_S = 15
+MAX_WINDOWS_WORKERS = 61  # Python refuses a larger pool there
 KEPT = "The finished tiles are kept: run the same command again."
 
 
@@ -41,9 +43,13 @@ def compute(task: Task) -> Result:
     return task.name, task.job.tile(mosaic, task.survey, task.core), mosaic.failures
 
 
+def worker_count(wanted: int | None, tasks: int, platform: str = sys.platform) -> int:
+    return min(wanted or usable_cores(), tasks, MAX_WINDOWS_WORKERS if platform == "win32" else tasks)
+
+
 def on_this_machine(tasks: Sequence[Task], workers: int | None) -> Results:
     """The results as they finish. By default there is a process for each core."""
-    count = min(workers or usable_cores(), len(tasks))
+    count = worker_count(workers, len(tasks))
     if count <= 1:
         yield from map(compute, tasks)
         return

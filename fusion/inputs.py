@@ -59,16 +59,17 @@ class _Heights(Source):
 
 
 def dem_layer(dem: Image, grid: Grid) -> Layer:
-    return _first_band(_Heights(dem.source), grid)
+    return _first_band(_Heights(dem.source.uncoloured()), grid)
 
 
 def _first_band(source: Source, grid: Grid) -> Layer:
-    values = Image(source, "optical").aligned(grid).values  # as SAR, its zeros would be taken for padding
+    values = Image(source, "optical").aligned(grid).values
     return bounded(lambda window: values.read(window)[0], grid)
 
 
 def road_map(image: Image, grid: Grid, feedback: Feedback) -> Layer:
     """A probability, or a mask whose greatest value is road, as a layer from 0 to 1."""
+    image = image.uncoloured()
     if image.band_count != 1:
         raise ImageError(
             f"{image.name} has {image.band_count} bands, so it is no road map. Give a mask or probability."
@@ -171,5 +172,5 @@ def check_has_data(image: Image, feedback: Feedback) -> None:
 
 def check_dem(dem: Image) -> None:
     check_placed(dem)
-    if dem.band_count != 1:
+    if dem.uncoloured().band_count != 1:
         raise ImageError(f"{dem.name} has {dem.band_count} bands, so it is no DEM. Give one band of heights in metres.")

@@ -41,7 +41,7 @@ def spectral_planes(image: Image, window: Window) -> np.ndarray:
     brightness, roles = image.grey.read(window), image.roles
     planes = np.stack([brightness, 0 * brightness, 0 * brightness - 1])
     if roles:
-        values = image.values.read(window)
+        values = image.valid.read(window)
         planes[1] = saturation(values[[roles.get("nir", roles["blue"]), roles["red"], roles["green"]]])
         if "nir" in roles:
             planes[2] = ndwi(values[roles["green"]], values[roles["nir"]])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,7 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..imagery import Grid, Window
 from ..imagery.memory import release_memory
-from ..jobs import Feedback, usable_cores
+from ..jobs import Feedback, thread_count
 from .settings import TILE_LIMITS_PX, TILE_PX
 
 T = TypeVar("T")
@@ -85,8 +84,7 @@ def tile_windows(grid: Grid, tile_px: int = TILE_PX) -> list[Window]:
 
 def each_tile(compute: Callable[[Window], T], windows: Sequence[Window], feedback: Feedback) -> Iterator[T]:
     """The results in order, computed on all cores. No more tiles are held than there are threads."""
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    threads = int(limit) if limit.isdigit() and int(limit) else usable_cores()
+    threads = thread_count()
     waiting = deque(windows)
     running: deque[Future[T]] = deque()
     with ThreadPoolExecutor(threads) as pool:

@@ -22,7 +22,7 @@ class Area(Source):
         self.whole, self.window, self.step = whole, window, step
         self._warn = warn
         self.name, self.band_names = whole.name, whole.band_names
-        self.is_byte, self.is_complex = whole.is_byte, whole.is_complex
+        self.is_byte, self.shown_bands, self.sensor = whole.is_byte, whole.shown_bands, whole.sensor
         self.grid = (whole.grid if step == 1 else whole.grid.scaled(step, step)).cropped(window)
 
     def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
@@ -11,18 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ImageError
-from .files import FileSource
+from .bands import ROLES, band_roles, named_roles, named_sensor, picture_bands
+from .files import FileSource, Overrides
+from .fill import SIDE_PX, Fill
 from .grid import Grid, Window
-from .radiometry import (
-    PADDING_PX,
-    ROLE_NAMES,
-    SENSORS,
-    Stretch,
-    band_roles,
-    blank_padding,
-    guess_sensor,
-    sample_patches,
-)
+from .radiometry import Stretch, sample_patches
+from .sensor import SENSORS, backscatter_bands, sar_odds
 from .source import Source
 from .tiles import Tiles
 from .warp import Reader, warp
@@ -37,7 +32,8 @@ class Image:
     Each of these is a `Tiles`, with `read(window)` and `sample(colrow)`:
 
     values     (bands, h, w)   the source's own numbers, with scale and offset applied
-    stretched  (bands, h, w)   every band from about 0 to 1
+    valid      (bands, h, w)   the same for imagery, in which a constant fill is NaN too
+    stretched  (bands, h, w)   every band of `valid`, from about 0 to 1
     tone       (3 or 1, h, w)  red, green and blue, or one band for panchromatic and SAR, about 0 to 1
     grey       (h, w)          the mean of `tone`
 
@@ -69,14 +65,15 @@ class Image:
     def _set_grid(self, grid: Grid) -> None:
         self.grid = grid
         self._derived: dict[Hashable, Any] = {}
-        self.values = Tiles(lambda window: self._on_grid(self._read_values, window))
+        self.values = Tiles(lambda window: self._on_grid(self.source.read, window))
+        self.valid = Tiles(lambda window: self._on_grid(self._read_valid, window))
         self.stretched = Tiles(lambda window: self._on_grid(self._read_stretched, window))
         self.tone = Tiles(lambda window: self._on_grid(self._read_tone, window))
         self.grey = Tiles(lambda window: self.tone.tile(window).mean(axis=0))
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy in another process keeps the grid, and the sensor and stretch if they are known, but no pixels."""
-        scene = {key: self._scene[key] for key in ("sensor", "stretch") if key in self._scene}
+        """A copy in another process keeps the grid, and what is known of the scene, but no pixels."""
+        scene = {key: self._scene[key] for key in ("odds", "stretch", "fill", "tone bands") if key in self._scene}
         kept = ("source", "name", "band_count", "grid", "_sensor", "_bands")
         return {**{name: getattr(self, name) for name in kept}, "_scene": scene}
 
@@ -94,24 +91,68 @@ class Image:
     @property
     def sensor(self) -> str:
         """Either "optical" or "sar": as given, or else guessed."""
-        return self._sensor or self._once(self._scene, "sensor", lambda: guess_sensor(self.source, self._patches))
+        return "sar" if self.sar_odds > 0 else "optical"
+
+    @property
+    def sar_odds(self) -> float:
+        """The log odds that this is SAR. They are infinite if the user, the file or the colours leave no doubt."""
+
+        def guess() -> float:
+            names = [self.source.band_names[band] for band in self._bands or range(self.band_count)]
+            if told := self._sensor or named_sensor(names) or self.source.sensor:
+                return math.inf if told == "sar" else -math.inf
+            return sar_odds(self._pictures(self._patches), self.source.name)
+
+        return self._once(self._scene, "odds", guess)
 
     @property
     def roles(self) -> dict[str, int]:
         """Which band, from 0, is "red", "green", "blue" and, if present, "nir". Empty without colour."""
         if self.sensor == "sar" or len(self._bands) == 1:
             return {}
-        return dict(zip(ROLE_NAMES, self._bands)) or band_roles(self.source.band_names)
+        names, shown = self.source.band_names, self.source.shown_bands
+        return self._once(self._scene, "roles", lambda: dict(zip(ROLES, self._bands)) or band_roles(names, shown))
+
+    @property
+    def tone_bands(self) -> list[int]:
+        """The bands, from 0, that `tone` is made of: red, green and blue, or those that it is the mean of."""
+
+        def choose() -> list[int]:
+            bands = self._picture_bands
+            if roles := self.roles:
+                return [roles[colour] for colour in ROLES[:3]]
+            if self.sensor == "sar" and len(bands) > 1 and not self._bands:
+                return [bands[index] for index in backscatter_bands(self._pictures(self._patches)) or [0]]
+            return bands
+
+        return self._once(self._scene, "tone bands", choose)
 
     @property
     def stretch(self) -> Stretch:
         """From the source's numbers to tones: as given, or else fitted to the whole scene."""
         return self._stretch(np.zeros((self.band_count, 1, 1), np.float32))
 
-    @property
-    def is_blank(self) -> bool:
-        """Whether a sample of the whole image found only nodata or flat colour."""
-        return self.source.value_range is None and not self._patches
+    def has_changed(self) -> bool:
+        """Whether its file has been overwritten since it was opened, so that it must be opened again. It is quick."""
+        return self.source.has_changed()
+
+    def uncoloured(self) -> Image:
+        """For a mask, a probability or a DEM: this image with the numbers that its colour table, if any, colours."""
+        source = self.source.uncoloured()
+        return self if source is self.source else Image(source, "optical").aligned(self.grid)
+
+    def as_sensor(self, sensor: str) -> Image:
+        """This image, taken for what that sensor gives."""
+        if sensor == self._sensor:
+            return self
+        bands = [band + 1 for band in self._bands]
+        return self.derived(sensor, lambda: Image(self.source, sensor, bands).aligned(self.grid))
+
+    def part(self, source: Source) -> Image:
+        """The image of a part of this one's source. It looks as it does in the whole."""
+        part = Image(source, self._sensor, [band + 1 for band in self._bands], stretch=self.stretch)
+        part._scene.update({"odds": self.sar_odds, "fill": self._fill([]), "tone bands": self.tone_bands})
+        return part
 
     def derived(self, key: Hashable, make: Callable[[], T]) -> T:
         """Whatever a caller computes from this image, made once and kept as long as the image."""
@@ -153,22 +194,55 @@ class Image:
         return store[key]
 
     @property
+    def _picture_bands(self) -> list[int]:
+        """The bands that may show the ground, whatever the sensor."""
+        names, shown = self.source.band_names, self.source.shown_bands
+        plain = picture_bands(names)
+        is_settled = named_roles(names) or named_sensor(names) == "sar"
+        return self._bands[:3] or (list(shown) if len(shown) == 1 and not is_settled else plain)
+
+    def _pictures(self, patches: Sequence[np.ndarray]) -> list[np.ndarray]:
+        bands = self._picture_bands
+        return [patch[bands] for patch in patches]
+
+    @property
     def _patches(self) -> list[np.ndarray]:
-        sampled = self.source.value_range is None
-        return self._once(self._scene, "patches", lambda: sample_patches(self.source) if sampled else [])
+        """A sample of the scene, with NaN for its fill."""
+
+        def sample() -> list[np.ndarray]:
+            if self.source.value_range is not None:
+                return []
+            patches = sample_patches(self.source, self._picture_bands[len(self._picture_bands) // 2])
+            pictures = self._pictures(patches)
+            if patches:
+                fill = self._once(self._scene, "fill", lambda: Fill.fit(pictures, self.source.is_byte))
+                for patch, picture in zip(patches, pictures):
+                    patch[:, fill.in_sample(picture)] = np.nan
+            return [patch for patch in patches if np.isfinite(patch).any()]
+
+        return self._once(self._scene, "patches", sample)
+
+    def _fill(self, pictures: list[np.ndarray]) -> Fill:
+        """The scene's. The sample can miss all the data of a sparse mosaic, and then it is that of `pictures`."""
+        if "fill" in self._scene or self._patches:
+            return self._scene["fill"]
+        return Fill.fit(pictures, self.source.is_byte)
 
     def _on_grid(self, read: Reader, window: Window) -> np.ndarray:
         return read(window, 1) if self.grid == self.source.grid else warp(read, self.source.grid, self.grid, window)
 
-    def _read_values(self, window: Window, step: int) -> np.ndarray:
-        if self.sensor != "sar":
+    def _read_valid(self, window: Window, step: int) -> np.ndarray:
+        if self.source.value_range is not None:
             return self.source.read(window, step)
-        outer = window.grown(2 * PADDING_PX)
-        return blank_padding(self.source.read(outer, step))[(..., *window.within(outer))]
+        outer = window.grown(SIDE_PX)
+        values = self.source.read(outer, step)
+        picture = values[self.tone_bands]
+        values[:, self._fill([picture]).find(picture, self.sensor == "sar", step > 1)] = np.nan
+        return values[(..., *window.within(outer))]
 
     def _read_stretched(self, window: Window, step: int) -> np.ndarray:
-        values = self._read_values(window, step)
-        if np.isnan(values[0]).all():
+        values = self._read_valid(window, step)
+        if np.isnan(values).all():
             return values
         return self._stretch(values).apply(values)
 
@@ -177,15 +251,13 @@ class Image:
             if self.source.value_range is not None:
                 low, high = self.source.value_range
                 return Stretch(np.full(self.band_count, low), np.full(self.band_count, high))
-            return Stretch.fit(self._patches or [values], self.sensor)  # the sample can miss a sparse mosaic
+            return Stretch.fit(self._patches or [values], self.sensor, self.tone_bands)
 
         return self._once(self._scene, "stretch", fit)
 
     def _read_tone(self, window: Window, step: int) -> np.ndarray:
-        stretched, roles = self._read_stretched(window, step), self.roles
-        if roles:
-            return stretched[[roles["red"], roles["green"], roles["blue"]]]
-        return stretched[self._bands or slice(None)].mean(axis=0, keepdims=True)
+        stretched = self._read_stretched(window, step)[self.tone_bands]
+        return stretched if self.roles else stretched.mean(axis=0, keepdims=True)
 
 
 def open_image(
@@ -196,4 +268,4 @@ def open_image(
     `sensor` is "optical", "sar", or None to guess. `bands`, counted from 1, are one band to use alone, or red,
     green, blue and optionally near infrared. `crs` overrules the file's.
     """
-    return Image(FileSource(path, crs), sensor, bands)
+    return Image(FileSource(path, Overrides(crs)), sensor, bands)

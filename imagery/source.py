@@ -16,8 +16,11 @@ class Source(ABC):
     grid: Grid
     # One for each band, in lower case: "red", "nir", "b8", "vv" and so on, or "" if the source does not say.
     band_names: tuple[str, ...]
+    # From 0: the bands that are marked or drawn as red, green and blue, or the one that is drawn in grey.
+    shown_bands: tuple[int, ...] = ()
+    sensor: str | None = None  # "optical" or "sar", if the file's metadata or kind of numbers tell
+    parts: tuple[str, ...] = ()  # the files on this machine that it is made of, its own first
     is_byte: bool = False
-    is_complex: bool = False
     # Set by a source that is ready for display and too large or slow to sample, such as a web layer.
     value_range: tuple[float, float] | None = None
     # Set by a web layer: how far one click may trace on it. A whole-scene job reads it through `scene_source`.
@@ -27,6 +30,14 @@ class Source(ABC):
     @abstractmethod
     def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
         """A window inside the grid, averaged down to `shape`: float32 (bands, *shape), NaN for nodata."""
+
+    def has_changed(self) -> bool:
+        """Whether one of its `parts` has been overwritten or removed since it was opened. It reads no pixels."""
+        return False
+
+    def uncoloured(self) -> Source:
+        """The source without its colour table: the numbers of a mask, a probability or a DEM."""
+        return self
 
     def read(self, window: Window, step: int = 1) -> np.ndarray:
         """Any window of the grid that is `step` times coarser, with NaN outside the image."""

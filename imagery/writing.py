@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,12 @@ class RasterWriter:
             for number, plane in enumerate(array.reshape(-1, *array.shape[-2:]), 1):
                 self._dataset.GetRasterBand(number).WriteArray(plane, window.col, window.row)
 
+    def describe(self, band_names: Sequence[str], metadata: Mapping[str, str]) -> None:
+        with gdal_errors(OutputError, self._problem):
+            self._dataset.SetMetadata(dict(metadata))
+            for number, name in enumerate(band_names, 1):
+                self._dataset.GetRasterBand(number).SetDescription(name)
+
     def flush(self) -> None:
         """Write out what GDAL holds. Call it after each finished row of blocks, to keep memory flat."""
         with gdal_errors(OutputError, self._problem):
@@ -60,8 +66,12 @@ def create_raster(
         writer = RasterWriter(scratch, grid, dtype, bands, nodata)
         try:
             yield writer
-        finally:
-            writer.close()
+            writer.flush()  # closing reports no failure while GDAL's exceptions are on
+        except BaseException:
+            with suppress(OutputError):
+                writer.close()
+            raise
+        writer.close()
 
 
 def write_raster(path: str | Path, array: np.ndarray, grid: Grid, nodata: float | None = None) -> Path:

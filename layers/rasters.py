@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from qgis.core import QgsMapLayer, QgsProviderRegistry, QgsRasterLayer
 
 from ..compat import crs_wkt
-from ..errors import ImageError
+from ..errors import ImageError, without_secrets
 
 if TYPE_CHECKING:
     from ..imagery import Image
@@ -34,14 +34,28 @@ def layer_image(layer: QgsRasterLayer, sensor: str | None = None, bands: Sequenc
 
 
 def _file_source(layer: QgsRasterLayer) -> FileSource:
-    """The layer's file, with the CRS and the nodata values that the user set in QGIS."""
-    from ..imagery.files import FileSource
+    """The layer's file, with the CRS, the nodata values and the bands that the user set in QGIS."""
+    from ..imagery.files import FileSource, Overrides
 
+    provider, bands = layer.dataProvider(), range(1, layer.bandCount() + 1)
     registry = QgsProviderRegistry.instance()
-    parts = registry.decodeUri("gdal", layer.source())
-    options = parts.pop("openOptions", None) or ()
-    ranges = [layer.dataProvider().userNoDataValues(band + 1) for band in range(layer.bandCount())]
-    nodata = [[(one.min(), one.max()) for one in band] for band in ranges]
-    source = FileSource(registry.encodeUri("gdal", parts), crs_wkt(layer.crs()) or None, nodata, options, y_up=True)
-    source.name = layer.name()
+    parts = registry.decodeUri("gdal", provider.dataSourceUri(True))  # with the login that an `authcfg` stands for
+    parts.pop("credentialOptions", None)  # QGIS has given them to GDAL already
+    overrides = Overrides(
+        crs=crs_wkt(layer.crs()),
+        nodata=[[(one.min(), one.max()) for one in provider.userNoDataValues(band)] for band in bands],
+        ignored_nodata=[n for n in bands if provider.sourceHasNoDataValue(n) and not provider.useSourceNoDataValue(n)],
+        options=parts.pop("openOptions", None) or (),
+        y_up=True,
+        drawn_bands=_drawn_bands(layer),
+    )
+    source = FileSource(registry.encodeUri("gdal", parts), overrides)
+    source.name = without_secrets(layer.name())
     return source
+
+
+def _drawn_bands(layer: QgsRasterLayer) -> list[int]:
+    """Red, green and blue, or the one band that is drawn. Empty for what QGIS draws until it is told otherwise."""
+    bands = [] if layer.renderer() is None else list(layer.renderer().usesBands())
+    is_default = bands == [1, 2, 3][: layer.bandCount()] or (bands == [1] and layer.bandCount() <= 2)
+    return [] if is_default or len(bands) not in (1, 3) else bands

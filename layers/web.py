@@ -48,7 +48,7 @@ class WebSource(Source):
         self.band_names = ("red", "green", "blue") if self._is_picture else ("",) * provider.bandCount()
         self.is_byte = self._is_picture or provider.dataType(1) == core.Qgis.DataType.Byte
         if self._is_picture:
-            self.value_range, self.reach_m = (0.0, 255.0), REACH_M
+            self.value_range, self.reach_m, self.sensor = (0.0, 255.0), REACH_M, "optical"
 
     def __reduce__(self) -> tuple[Any, ...]:
         raise ImageError(f"{self.name} cannot be shared between processes. Use one worker, or export it as a GeoTIFF.")

@@ -15,7 +15,7 @@ def check_inputs(card: Card, image: Image, sar: Image | None, bands: Sequence[in
     """Refuse images whose bands the model cannot take."""
     image.check_bands(bands)
     takes_any = card.normalisation != "bands" and card.bands in (1, 3)
-    if (len(bands) or image.band_count) != card.bands and (bands or not takes_any):
+    if (len(bands) or image.band_count) != card.bands and (len(bands) > 1 or not takes_any):
         have = f"{len(bands)} are mapped" if bands else f"{image.name} has {image.band_count}"
         raise ModelError(f"The model takes {card.bands} band(s), but {have}. Map {card.bands}, in the model's order.")
     if sar is None and card.sar_bands:
@@ -32,15 +32,14 @@ def check_inputs(card: Card, image: Image, sar: Image | None, bands: Sequence[in
 def read_channels(card: Card, image: Image, sar: Image | None, window: Window, bands: Sequence[int] = ()) -> np.ndarray:
     """The model's channels, about 0 to 1 with NaN for nodata. `sar` is on the image's grid."""
     picked = [band - 1 for band in bands]
-    if not picked and card.normalisation != "bands" and card.bands == 3 and image.roles:
-        picked = [image.roles[colour] for colour in ("red", "green", "blue")]
+    takes_any = card.normalisation != "bands" and card.bands in (1, 3)
     if card.normalisation == "byte" and image.source.is_byte:
-        channels = image.values.read(window)[picked or slice(None)] / 255
-    elif bands or card.normalisation == "bands" or card.bands not in (1, 3):
+        channels = image.valid.read(window)[picked or (image.tone_bands if takes_any else slice(None))] / 255
+    elif bands or not takes_any:
         channels = image.stretched.read(window)[picked or slice(None)]
     else:
         channels = image.tone.read(window)
-    if len(channels) != card.bands:
+    if len(channels) != card.bands or (takes_any and not (picked or image.roles)):
         channels = np.repeat(channels.mean(axis=0, keepdims=True), card.bands, axis=0)
     if card.normalisation == "byte":
         channels = channels.clip(0, 1)

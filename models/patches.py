@@ -5,8 +5,6 @@ from __future__ import annotations
 import json
 import math
 import os
-import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -20,10 +18,10 @@ from shapely.geometry import LineString
 
 from ..errors import ImageError, InputError, OutputError
 from ..imagery import Image, Window
-from ..imagery.files import FileSource, gdal_errors
+from ..imagery.files import FileSource
 from ..imagery.radiometry import Stretch
-from ..imagery.writing import write_raster
-from ..jobs import SILENT, Feedback
+from ..imagery.writing import create_raster, write_raster
+from ..jobs import SILENT, Feedback, scratch_folder
 from ..network.lines import coordinates
 
 MASK_SUFFIX = ".mask.tif"
@@ -110,7 +108,7 @@ def open_patch(path: Path, sensor: str | None) -> Image:
 
 
 def _has_data(window: Window, image: Image, sar: Image | None) -> bool:
-    missing = [np.isnan(source.values.read(window)[0]) for source in (image, sar) if source is not None]
+    missing = [np.isnan(source.grey.read(window)) for source in (image, sar) if source is not None]
     return bool(np.any(missing, axis=0).mean() <= MAX_MISSING_SHARE)
 
 
@@ -125,32 +123,24 @@ def _label(lines: Sequence[np.ndarray], widths_px: np.ndarray, window: Window) -
 
 
 def _write_patch(path: Path, image: Image, window: Window) -> None:
-    values, grid = image.values.read(window), image.grid.cropped(window)
-    if image.source.is_byte and not np.isnan(values).any():
-        write_raster(path, np.rint(values).astype(np.uint8), grid)
-    else:
-        write_raster(path, values, grid, np.nan)
+    values = image.valid.read(window)
+    is_byte = image.source.is_byte and not np.isnan(values).any()
     stretch = {key: np.asarray(value).tolist() for key, value in asdict(image.stretch).items()}
     bands = [image.roles[role] + 1 for role in ("red", "green", "blue") if role in image.roles]
     radiometry = {"format": FORMAT_VERSION, "sensor": image.sensor, "bands": bands, "stretch": stretch}
-    with gdal_errors(OutputError, f"Cannot write {path.name}: {{cause}}. Check the free space on the disk."):
-        gdal.Open(str(path), gdal.GA_Update).SetMetadataItem(RADIOMETRY_KEY, json.dumps(radiometry))
+    dtype, nodata = (np.uint8, None) if is_byte else (np.float32, np.nan)
+    with create_raster(path, image.grid.cropped(window), dtype, len(values), nodata) as writer:
+        writer.describe(image.source.band_names, {RADIOMETRY_KEY: json.dumps(radiometry)})
+        writer.write(Window(0, 0, *window[2:]), np.rint(values).astype(dtype) if is_byte else values)
 
 
 @contextmanager
 def _whole_folder(folder: Path) -> Iterator[Path]:
     """Yield a scratch folder that becomes `folder` only if the block succeeds."""
-    try:
+    with scratch_folder(folder) as scratch:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise OutputError(f"{folder} is not an empty folder, and nothing in it will be replaced. Choose a new one.")
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        outer = Path(tempfile.mkdtemp(prefix=".waytrace-", dir=folder.parent))
-        try:
-            yield outer / "patches"
-            if folder.exists():
-                folder.rmdir()
-            (outer / "patches").rename(folder)
-        finally:
-            shutil.rmtree(outer, ignore_errors=True)
-    except OSError as error:
-        raise OutputError(f"Cannot write {folder}: {error.strerror}. Choose another folder.") from error
+        yield scratch / "patches"
+        if folder.exists():
+            folder.rmdir()
+        (scratch / "patches").rename(folder)

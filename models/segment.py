@@ -122,7 +122,7 @@ def segment(job: Segmentation, path: str | Path, feedback: Feedback = SILENT) ->
         else:
             outer = block.grown(fringe_px)
             probability = _spread(resampled.values.read(outer)[0], fringe_px)[block.within(outer)]
-            probability[np.isnan(job.image.values.read(block)[0])] = np.nan
+            probability[np.isnan(job.image.valid.read(block)[job.image.tone_bands[0]])] = np.nan
         writer.write(block, np.rint(probability * LEVELS) / LEVELS)
         writer.flush()
         release_memory()

@@ -47,6 +47,7 @@ def centrelines(
     method: str = "centrelines",  # noqa: B008
 ) -> list[Road]:
     """One road for each stretch between junctions, which share their vertex."""
+    image = image.uncoloured()
     if image.band_count != 1:
         raise ImageError(
             f"{image.name} has {image.band_count} bands, so it is no probability or mask. "

@@ -26,13 +26,6 @@ pip_install() { $python -m pip install --quiet --prefer-binary --no-compile --co
 echo "Installing Python packages in .venv"
 pip_install onnxruntime tqdm 'tomli; python_version < "3.11"'
 if [ "$1" = test ]; then
-    $python - >.venv/requirements.txt <<'PYTHON'
-import sys
-
-toml = __import__("tomllib" if sys.version_info >= (3, 11) else "tomli")
-with open("pyproject.toml", "rb") as file:
-    extras = toml.load(file)["project"]["optional-dependencies"]
-print("torch==2.13.0", *extras["train"], *extras["cluster"], *extras["test"], sep="\n")
-PYTHON
+    $python scripts/requirements.py >.venv/requirements.txt
     pip_install --requirement .venv/requirements.txt
 fi

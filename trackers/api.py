@@ -109,7 +109,7 @@ def checked(image: Image, request: Request) -> Request:
         raise SeedError(f"The click is outside {image.name}. Click on the image, and check that the CRS is its own.")
     if image.source.value_range is None:  # a web layer is fetched later, at the resolution that suits the road
         around = np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)]) * 3
-        if any(np.isnan(image.values.sample(point + around)[0]).all() for point in inside):
+        if any(np.isnan(image.valid.sample(point + around)).all() for point in inside):
             raise SeedError(f"{image.name} has no data where you clicked. Click on a road inside the imagery.")
     clicks = np.where((inside == colrow).all(axis=1, keepdims=True), clicks, grid.to_map(inside))
     return replace(

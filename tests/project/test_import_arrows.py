@@ -14,7 +14,8 @@ LEVELS = [
     {"cli", "__main__"},
     {"compat", "resources"},
     {"layers"},
-    {"algorithms", "ui"},
+    {"algorithms"},
+    {"ui"},
     {"plugin", "__init__"},
 ]
 LEVEL = {part: height for height, parts in enumerate(LEVELS) for part in parts}

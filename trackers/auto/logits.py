@@ -137,7 +137,7 @@ def road_logits(source: Model | Path, image: Image) -> RoadLogits:
 
 
 def _raster_probability(path: Path, image: Image) -> Tiles:
-    raster = open_image(path, "optical")
+    raster = open_image(path).uncoloured()
     if raster.band_count != 1:
         raise ImageError(f'{raster.name} is no road probability: it has several bands. Make one with "Segment roads".')
     if image.grid.overlap(raster.grid).empty:
