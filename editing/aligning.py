@@ -15,6 +15,7 @@ from .line import XY, Line, Stretch, chained, gap, is_near, vertices
 from .sheet import Sheet
 
 LONGEST_LOOP_UNITS = 800  # round the largest roundabouts, of about 250 m across
+FARTHEST_MOVE_UNITS = 15  # a loop that strays further from its circle is a block, and not a roundabout
 SAG_UNITS = 0.1  # how far a circle's sides may lie inside it
 WIDEST_STEP = np.radians(15)
 
@@ -44,8 +45,9 @@ def make_round(sheet: Sheet, line: Line, at: float) -> None:
         sides = int(np.ceil(abs(angles[-1] - angles[0]) / step))
         return centre + radius * unit(np.linspace(angles[0], angles[-1], sides + 1)[1:-1])
 
-    turned = np.unwrap(angle(outline))
-    if np.abs(np.diff(turned)).sum() > 2.2 * np.pi or abs(turned[-1] - turned[0]) < np.pi:
+    turned, misfit = np.unwrap(angle(outline)), np.abs(np.hypot(*(outline - centre).T) - radius).max()
+    goes_round_once = np.abs(np.diff(turned)).sum() < 2.2 * np.pi and abs(turned[-1] - turned[0]) > np.pi
+    if not goes_round_once or misfit > min(0.6 * radius, FARTHEST_MOVE_UNITS * sheet.unit):
         raise InputError("This loop is too far from a circle. Reroute it along the road first.")
     move_onto(sheet, list(loop), lambda xy: centre + radius * unit(angle(xy)), arc)
 

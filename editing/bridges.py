@@ -12,9 +12,10 @@ from .junctions import move_junction
 from .line import EXACT_M, XY, Line, chained, gap, is_near
 from .merging import has_same_values, join, joined_points
 from .sheet import Sheet
-from .topology import PARALLEL, meeting_points
+from .topology import PARALLEL, add_nodes, meeting_points
 
 OVERSHOOT_M = 3.0  # a line that ends this soon after crossing another was meant to end on it
+MOVED_CROSSING_UNITS = 25  # a bridge stays one when a reshaping moves it up to this far
 STAGGER_UNITS = 16  # a road that meets another from both sides within this may be one that crosses it
 # The crossings of one overpass are up to a wide median apart, and at most as many as three carriageways over three.
 OVERPASS_UNITS, MOST_CROSSINGS = 35, 9
@@ -57,6 +58,24 @@ def overpasses(lines: Sequence[Line], overshoot: float = OVERSHOOT_M) -> list[np
                 if not has_node and not is_near(xy, [*line.ends, *other.ends], overshoot + EXACT_M):
                     found.append(xy)
     return found
+
+
+def node_new_crossings(sheet: Sheet, split: bool) -> None:
+    """After stored roads have been reshaped: join them to those that they now cross. A bridge stays a bridge."""
+    changed = [line for line in sheet.lines if not line.is_draft]
+    bridges = [
+        ({line.origin, other.origin}, xy)
+        for line in sheet.removed
+        for other in (*sheet.removed, *(each for each in sheet.neighbours(line, 0) if each not in sheet.lines))
+        for xy in overpasses([line, other], 0)
+    ]
+    nodes = []
+    for line in changed:
+        for other in (each for each in sheet.neighbours(line, 0) if not each.is_draft):
+            if not any(pair == {line.origin, other.origin} for pair, _ in bridges):
+                nodes += overpasses([line, other], 0)
+    places, reach = [xy for _, xy in bridges], MOVED_CROSSING_UNITS * sheet.unit
+    add_nodes(sheet, [xy for xy in nodes if not is_near(xy, places, reach)], split)
 
 
 def standing_bridges(sheet: Sheet, marked: Sequence[np.ndarray]) -> list[np.ndarray]:

@@ -58,7 +58,7 @@ def make_dual(sheet: Sheet, street: Street, spacing: float, split: bool) -> None
         joins += [legs[0][0], legs[-1][-1]]
     courses = [Line(vertices(np.vstack(legs))) for legs in sides]
     for xy in inner:
-        joins += _meet_side_roads(sheet, xy, courses, spacing)
+        joins += _meet_side_roads(sheet, xy, courses)
     merge_at(sheet, [*inner, *street.course.ends])
     for legs, way in zip(sides, (1, -1)):
         for line, points in zip(street.lines, legs):
@@ -118,20 +118,26 @@ def _ended(sheet: Sheet, points: np.ndarray, node: np.ndarray, spacing: float) -
     return np.vstack([node, line.between(min(TAPER * spacing, line.length / 3), line.length)[:, XY]])
 
 
-def _meet_side_roads(sheet: Sheet, node: np.ndarray, courses: Sequence[Line], spacing: float) -> list[np.ndarray]:
-    """Where the roads of a junction cross the carriageways. If all are on one side, they end there."""
-    arms = [arm for arm, _ in sheet.within(node, sheet.touch)]
-    met = [
-        (side, arm, xy)
-        for side, course in enumerate(courses)
-        for arm in arms
-        for xy in meeting_points(course, arm)
-        if gap(xy, node) <= 3 * spacing
-    ]
-    if len({side for side, _, _ in met}) == 1:
-        stubs = [Stretch(arm, *sorted((arm.passes(node, sheet.touch)[0], arm.locate(xy).at))) for _, arm, xy in met]
+def _meet_side_roads(sheet: Sheet, node: np.ndarray, courses: Sequence[Line]) -> list[np.ndarray]:
+    """Where the roads of a junction first cross a carriageway. If all are on one side, they end there."""
+    stubs, sides, joins, inside = [], set(), [], []
+    for arm, foot in sheet.within(node, sheet.touch):
+        at = min(arm.passes(node, sheet.touch), key=lambda at: abs(at - foot.at))
+        met = [(arm.locate(xy).at, side, xy) for side in (0, 1) for xy in meeting_points(courses[side], arm)]
+        if not met:
+            inside.append(arm)
+        for way in (-1, 1):
+            if ahead := [each for each in met if way * (each[0] - at) > 0]:
+                there, side, xy = min(ahead, key=lambda each: abs(each[0] - at))
+                stubs.append(Stretch(arm, *sorted((at, there))))
+                sides.add(side)
+                joins.append(xy)
+    if len(sides) == 1 and not inside:
         sheet.erase([stub for stub in stubs if stub.line.is_end(stub.start) or stub.line.is_end(stub.stop)])
-    return [xy for _, _, xy in met]
+    elif inside and not sides:  # a slip road that ends between the two
+        joins.append(min((course.locate(node) for course in courses), key=lambda foot: foot.gap).xy)
+        move_junction(sheet, node, joins[-1])
+    return joins
 
 
 def _partner(sheet: Sheet, line: Line, at: float) -> tuple[Line, float]:

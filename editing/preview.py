@@ -9,14 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from .branches import find_again
-from .bridges import crossing_near, make_bridge, overpasses
+from .bridges import MOVED_CROSSING_UNITS, crossing_near, make_bridge, overpasses
 from .line import Line, Stretch, is_near
 from .merging import merge_drafts
 from .sheet import Sheet
 
 Reselect = Callable[[float], Sequence[Line]]
 SAME_CROSSING_UNITS = 3
-MOVED_CROSSING_UNITS = 20  # a bridge stays one when a reshaping moves it up to this far
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .bridges import node_new_crossings
 from .line import CONFIDENCE, EXACT_M, XY, Line, M, Stretch, Z, chained, gap, is_near
 from .sheet import Sheet
-from .topology import add_nodes, crossings, meeting_points
+from .topology import add_nodes
 
 
 def detour(first: np.ndarray, second: np.ndarray, unit: float) -> np.ndarray:
@@ -23,14 +24,8 @@ def detour(first: np.ndarray, second: np.ndarray, unit: float) -> np.ndarray:
 def reroute(sheet: Sheet, stretch: Stretch, path: np.ndarray, split: bool = False) -> None:
     """Replace a stretch by a path from its start to its stop. A stored road is joined to what it now crosses."""
     line, start, stop = stretch
-    old, new = Line(stretch.points), Line(path, line.values)
-    bridges = [point for point in crossings(sheet, old, but=line) if not is_near(point, old.ends, sheet.touch)]
-    stored = [other for other in sheet.neighbours(new, 0) if other is not line and not other.is_draft]
-    nodes = [xy for other in stored for xy in meeting_points(new, other) if not is_near(xy, bridges, new.length / 4)]
-    head, tail = line.between(0, start), line.between(stop, line.length)
-    sheet.replace(line, [chained(head, path[1:-1], tail)])
-    if not line.is_draft:
-        add_nodes(sheet, nodes, split)
+    sheet.replace(line, [chained(line.between(0, start), path[1:-1], line.between(stop, line.length))])
+    node_new_crossings(sheet, split)
 
 
 def recentre(sheet: Sheet, courses: Mapping[Line, np.ndarray], drag_neighbours: bool) -> int:

@@ -39,7 +39,8 @@ def connect_drafts(
     nodes = [node for line in drafts(1) for node in _attach_ends(sheet, line)]
     nodes += [node for line in drafts(2) for node in _attach_stored_ends(sheet, line)]
     for line in drafts(3):
-        nodes += [node for node in crossings(sheet, line) if not is_near(node, bridges, sheet.tolerance(line))]
+        crossings = [node for other in sheet.neighbours(line, 0) for node in meeting_points(line, other)]
+        nodes += [node for node in crossings if not is_near(node, bridges, sheet.tolerance(line))]
     feedback.progress(1)
     merged = merge_at(sheet, [end for line in sheet.drafts for end in line.ends] if extend else ())
     add_nodes(sheet, [node for node in nodes if not is_near(node, merged, EXACT_M)], split)
@@ -74,13 +75,6 @@ def doubled(sheet: Sheet, line: Line, but: Line | None = None) -> list[Stretch]:
 
 def doubled_share(sheet: Sheet, line: Line, but: Line | None = None) -> float:
     return sum(stretch.length for stretch in doubled(sheet, line, but)) / line.length
-
-
-def crossings(sheet: Sheet, line: Line, but: Line | None = None) -> Iterator[np.ndarray]:
-    """The points where other lines cross or touch this one."""
-    for other in sheet.neighbours(line, 0):
-        if other is not but:
-            yield from meeting_points(line, other)
 
 
 def meeting_points(line: Line, other: Line) -> list[np.ndarray]:

@@ -46,7 +46,7 @@ class Workbench(QObject):
 
     def open(self) -> None:
         """Call it as each of the user's actions begins."""
-        self.workspace.open(may_move=not (self.drafts.preview or self.worker.is_editing))
+        self.workspace.open(self.drafts.frame, may_move=not (self.drafts.preview or self.worker.is_editing))
 
     def restore(self, preview: dict[str, Any]) -> None:
         """Take up the preview that a project holds."""

@@ -7,7 +7,7 @@ from sheets import courses, draft, everything, shared_vertices, sheet_of, total
 from waytrace.editing.bridges import crossing_near, make_bridge
 from waytrace.editing.line import Z
 from waytrace.editing.merging import merge_drafts
-from waytrace.editing.topology import add_nodes, connect_drafts, crossings
+from waytrace.editing.topology import add_nodes, connect_drafts, meeting_points
 from waytrace.errors import CancelledError
 from waytrace.jobs import Feedback
 
@@ -145,7 +145,7 @@ def test_wherever_connected_roads_meet_they_share_a_vertex(seed, split):
     nodes = np.reshape(shared_vertices(sheet), (-1, 2))
     for line in everything(sheet):
         assert np.hypot(*np.diff(line.xy, axis=0).T).min() > 0
-        for point in crossings(sheet, line):
+        for point in (xy for other in sheet.neighbours(line, 0) for xy in meeting_points(line, other)):
             assert np.hypot(*(nodes - point).T).min() < 0.01
     assert 0.7 * before < total(sheet) < before + 50
     stored = sum(line.length for line in everything(sheet) if not line.is_draft)

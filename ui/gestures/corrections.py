@@ -10,7 +10,7 @@ from qgis.core import QgsProject
 
 from ...editing import reshaping
 from ...editing.branches import branch, last_stretch
-from ...editing.bridges import Crossing, crossing_near, line_up, make_bridge, whole_overpass
+from ...editing.bridges import Crossing, crossing_near, line_up, make_bridge, node_new_crossings, whole_overpass
 from ...editing.line import XY, Line, Stretch, vertices
 from ...editing.merging import merge_at
 from ...editing.picking import OnRoad
@@ -97,7 +97,11 @@ class Corrections:
         self._say(tr("The roads now meet here.") if was_bridge else tr("This is now a bridge: the roads do not meet."))
 
     def reshape(self, operation: Callable[[Sheet], Any], name: str, news: str) -> None:
-        self._editor.reshape(operation, name)
+        def reshape_and_join(sheet: Sheet) -> None:
+            operation(sheet)
+            node_new_crossings(sheet, self._workspace.settings.split)
+
+        self._editor.reshape(reshape_and_join, name)
         self._say(news)
 
     def draw_by_hand(self, points: Sequence[np.ndarray]) -> None:

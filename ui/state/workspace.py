@@ -38,7 +38,6 @@ class Workspace(QObject):
         self.canvas, self.settings, self.images = canvas, DockSettings(), Images(self)
         self._area: WorkArea | None = None
         self._problem: WaytraceError | None = None  # why there is no work area
-        self._frame: Frame | None = None  # of the last one
         self._model_files: tuple[list[str], list[Any]] = [], []
         self._connections, self._area_connections = Connections(), Connections()
         self._connections.add(self._follow_canvas, canvas.destinationCrsChanged)
@@ -58,14 +57,17 @@ class Workspace(QObject):
             self.close_area()
         self.configured.emit()
 
-    def open(self, may_move: bool = False) -> None:
-        """Open the work area if need be. With `may_move`, open a new one once the view has gone far from the old."""
+    def open(self, frame: Frame | None, may_move: bool) -> None:
+        """Open the work area if need be, in this frame if it will do.
+
+        With `may_move`, open a new one once the view has gone far from the old.
+        """
         self._check_files()
         try:
             if self._area is not None and may_move and not self._area.suits(self.view_centre()):
                 self.close_area()
             if self._area is None:
-                self._open_area()
+                self._open_area(frame)
         except WaytraceError as error:
             self._problem = error
 
@@ -113,13 +115,12 @@ class Workspace(QObject):
             return tr("{:.0f} px").format(metres)
         return tr("{:.0f} m").format(metres) if metres < 1000 else tr("{:.2f} km").format(metres / 1000)
 
-    def _open_area(self) -> None:
+    def _open_area(self, frame: Frame | None) -> None:
         layer, raster = self.target_layer, self.image_layer
         if layer is None:
             raise InputError(tr("There is no layer to take the roads. Choose one under Roads, or press New."))
         image = None if raster is None else self.images.open(raster, self.settings.sensor, self.settings.band_numbers)
-        self._area = WorkArea.at_view(self.canvas, layer, raster, image, self._frame)
-        self._frame, self._problem = self._area.frame, None
+        self._area, self._problem = WorkArea.at_view(self.canvas, layer, raster, image, frame), None
         self._area_connections.add(self.close_area, layer.crsChanged, layer.dataSourceChanged)
         changes = layer.layerModified, layer.afterRollBack, layer.dataChanged, layer.subsetStringChanged
         self._area_connections.add(self.roads_changed.emit, *changes)
