@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -42,6 +43,7 @@ class Model:
 
     def __init__(self, path: Path, threads: int = 0) -> None:
         self.name = path.name
+        self.digest = hashlib.sha256(path.read_bytes()).digest()
         self.session, self.device = _open_session(path, threads)
         inputs = self.session.get_inputs()
         if len(inputs) != 1 or len(inputs[0].shape) != 4 or inputs[0].type not in INPUT_TYPES:

@@ -42,7 +42,7 @@ class KnownRoads:
         points = np.asarray(colrow, float)
         if not self.lines:
             return np.full(points.shape[:-1], np.inf), points, np.zeros_like(points)
-        starts, moves, tree = self._pieces
+        (starts, moves), tree = self.pieces, self._middles
         close = tree.query(points, k=list(range(1, min(4, tree.n) + 1)))[1]
         gaps, shares = project(points[..., None, :], starts[close], starts[close] + moves[close])
         best = gaps.argmin(axis=-1)[..., None]
@@ -93,15 +93,20 @@ class KnownRoads:
         return np.concatenate(none + [line[[0, -1]] for line in self.lines]), np.concatenate(none + self.lines)
 
     @cached_property
-    def _pieces(self) -> tuple[np.ndarray, np.ndarray, cKDTree]:
-        """The lines cut into short straight pieces: their starts, their vectors, and a tree of their middles."""
-        starts = np.concatenate([line[:-1] for line in self.lines])
-        moves = np.concatenate([line[1:] for line in self.lines]) - starts
+    def pieces(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lines cut into straight pieces of up to `PIECE_PX`: their starts and their vectors."""
+        none = [np.empty((0, 2))]
+        starts = np.concatenate(none + [line[:-1] for line in self.lines])
+        moves = np.concatenate(none + [line[1:] for line in self.lines]) - starts
         counts = np.ceil(np.hypot(*moves.T) / PIECE_PX).astype(int).clip(1)
         rank = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         moves = np.repeat(moves / counts[:, None], counts, axis=0)
-        starts = np.repeat(starts, counts, axis=0) + moves * rank[:, None]
-        return starts, moves, cKDTree(starts + moves / 2, balanced_tree=False)
+        return np.repeat(starts, counts, axis=0) + moves * rank[:, None], moves
+
+    @cached_property
+    def _middles(self) -> cKDTree:
+        starts, moves = self.pieces
+        return cKDTree(starts + moves / 2, balanced_tree=False, compact_nodes=False)
 
 
 class LineIndex:

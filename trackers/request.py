@@ -38,6 +38,7 @@ class Request:
     direction: XY | None = None  # the road runs about this way and back, as an A/B/C window shows
     tolerance_m: float | None = None  # auto: how closely lines follow the road. None: a seventh of its width
     rules: str = "improved"  # or "published": the method as its paper prints it
+    open_ends: Sequence[XY] = ()  # auto: grow on from these ends of known roads, in place of the clicked road
 
 
 @dataclass(frozen=True)

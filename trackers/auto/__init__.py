@@ -1,8 +1,9 @@
 """The auto tracker: a network's view of all roads, joined with the appearance of the road that the user clicked."""
 
+from .ahead import Ahead
 from .recentring import recentre
 from .settings import AutoSettings
 from .tracker import track
 from .wire import LiveWire
 
-__all__ = ["LiveWire", "AutoSettings", "recentre", "track"]
+__all__ = ["Ahead", "LiveWire", "AutoSettings", "recentre", "track"]

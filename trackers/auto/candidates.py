@@ -1,79 +1,180 @@
-"""Every road that might be, in one window: the graph that a click's network is chosen from."""
+"""Every road that might be: the graph that a click's network is chosen from. Each tile of it is built once."""
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.special import expit
 
 from ...imagery import Window
-from ...network.graph import CONFIDENCE, WIDTH, XY, Graph, heading, straight
-from ...network.known import KnownRoads
-from ...network.painting import distance_to_lines
+from ...imagery.tiles import Cache
+from ...network.graph import CONFIDENCE, XY, Graph, Node, node_at, straight
+from ...network.lines import runs
+from ...network.painting import line_mask
 from ...network.repair import bridge_gaps, prune_spurs, reach_border, trim_tails
 from ...network.skeleton import chains, crest
 from ...network.untangling import untangle
+from .drawing import CONTEXT_PX
+from .likelihood import RIM_LOGIT, RIM_PX, without_collar
+from .logits import TILE_PX, whole_tiles
 from .settings import ROAD_PX
 from .view import View
 
+PROBABILITY = 4  # a further column: the model's own word, while the confidence takes in the user's
 LEAST_PROBABILITY = 0.06  # no eagerness takes a fainter road
-CERTAIN = 0.95  # the probability of the clicked road and of known ones
 GAP_PX = 45.0
-DOUBLE_PX = 5.0  # a line this near a known road, or within its width, is that road
-LEAST_NEW_PX = 6
-CROSSING_PX = 9.0
+DOUBLE_PX = 5  # a line this near a known road, or within its width, is that road
+# A tile of the graph lies over the corner of four of the model's, which give it its margin.
+SHIFT_PX, MARGIN_PX = TILE_PX // 2, 64
+SEAM_PX = 4  # two tiles may see one road so far apart
+# Apart from the pixels, which are forty times as large and would push the graph out.
+TABLES = Cache(48 * 2**20)
 
 
-def candidate_graph(view: View, probability: np.ndarray, window: Window, clicked: np.ndarray) -> tuple[Graph, set]:
-    """The graph, and its nodes that lie on known roads. `probability` covers the window."""
-    known = view.known.inside(window.grown(8))
-    # Drawing these roads in gives the others clean junctions with them.
-    drawn = distance_to_lines([clicked, *known.lines], window)
-    probability = np.maximum(probability, CERTAIN * (1.6 - drawn / (0.4 * ROAD_PX)).clip(0, 1))
-    if rejected := view.rejected.inside(window).lines:
-        probability[(distance_to_lines(rejected, window) < DOUBLE_PX) & (drawn > DOUBLE_PX - 2)] = 0
-    graph = Graph(chains(crest(probability, LEAST_PROBABILITY), probability, window))
+class Edge(NamedTuple):
+    points: np.ndarray
+    ends: tuple[Node, Node]
+    total: float  # of the confidence along it
+    mapped_px: int  # how much of it the user has mapped
+
+
+class Candidates:
+    """The graph round one click, put together from its tiles as they are asked for.
+
+    `weights` adapt the model. They are new at each click, so the tiles that are built with them are not kept.
+    """
+
+    def __init__(self, view: View, weights: np.ndarray | None = None, area: Window | None = None) -> None:
+        self.view, self._weights = view, weights
+        self.edges: list[Edge] = []
+        self._at: dict[Node, list[int]] = defaultdict(list)
+        self._in_tile: dict[Window, range] = {}
+        self._owner = view.image.derived(("candidates", view.logits), object)
+        self.area = area or view.limit.grown(CONTEXT_PX if view.request.reach_m or view.request.bounds else 0)
+        self._ground = whole_tiles(self.area).clipped(view.grid.window)
+
+    @property
+    def share_loaded(self) -> float:
+        return len(self._in_tile) / len(self.tiles(self._ground))
+
+    def tiles(self, window: Window) -> list[Window]:
+        """The tiles of the graph that touch a window."""
+        part = window.clipped(self._ground)
+        shifted = () if part.empty else Window(part.col + SHIFT_PX, part.row + SHIFT_PX, *part[2:]).tiles(TILE_PX)
+        return [Window(tile.col - SHIFT_PX, tile.row - SHIFT_PX, TILE_PX, TILE_PX) for tile in shifted]
+
+    def is_ready(self, tile: Window) -> bool:
+        return tile in self._in_tile or (self._weights is None and self._key(tile) in TABLES)
+
+    def prepare(self, tile: Window) -> Iterator[None]:
+        """Build a tile if need be, and yield after each run of the model, so that the caller can be stopped."""
+        if not self.is_ready(tile):
+            yield from self.view.prepare(self._seen(tile))
+            self._table(tile)
+
+    def load(self, window: Window) -> Iterator[None]:
+        for tile in self.tiles(window):
+            if tile not in self._in_tile:
+                if not self.is_ready(tile):
+                    yield from self.view.prepare(self._seen(tile))
+                self._add(tile)
+
+    def load_ready(self, window: Window) -> None:
+        for tile in self.tiles(window):
+            if tile not in self._in_tile and self.is_ready(tile):
+                self._add(tile)
+
+    def inside(self, window: Window) -> list[int]:
+        """The loaded edges that pass through a window."""
+        near = (edge for tile in self.tiles(window) for edge in self._in_tile.get(tile, ()))
+        return [edge for edge in near if window.contains(self.edges[edge].points[:, XY]).any()]
+
+    def at(self, node: Node) -> list[int]:
+        """The loaded edges at a node. Where two tiles differ a little on a road, a link joins their ends."""
+        if len(self._at[node]) == 1 and is_on_seam(node):
+            near = (
+                other
+                for other, edges in self._at.items()
+                if abs(other[0] - node[0]) < SEAM_PX > abs(other[1] - node[1]) and edges != self._at[node]
+            )
+            if other := next((other for other in near if len(self._at[other]) == 1), None):
+                link = straight(self._end(node), self._end(other))
+                self._append(Edge(link, (node, other), float(link[:, CONFIDENCE].sum()), 0))
+        return self._at[node]
+
+    def _end(self, node: Node) -> np.ndarray:
+        edge = self.edges[self._at[node][0]]
+        return edge.points[-(edge.ends[0] != node)]
+
+    def _append(self, edge: Edge) -> None:
+        for node in edge.ends:
+            self._at[node].append(len(self.edges))
+        self.edges.append(edge)
+
+    def _add(self, tile: Window) -> None:
+        table, first, window = self._table(tile), len(self.edges), tile.grown(2 * DOUBLE_PX)
+        points, starts = table[:, :-1].copy(), np.flatnonzero(table[:, -1])
+        cols, rows = (points[:, XY] - window.origin).astype(int).T
+        mapped, rejected = (
+            line_mask(lines.inside(window).lines, window, 2 * DOUBLE_PX)[rows, cols].astype(int)
+            for lines in (self.view.known, self.view.rejected)
+        )
+        points[rejected > mapped, CONFIDENCE] = 0
+        if len(points):
+            totals, counts = (np.add.reduceat(values, starts).tolist() for values in (points[:, CONFIDENCE], mapped))
+            for part, total, count in zip(np.split(points, starts[1:]), totals, counts):
+                self._append(Edge(part, (node_at(part[0]), node_at(part[-1])), total, count))
+        self._in_tile[tile] = range(first, len(self.edges))
+
+    def _seen(self, tile: Window) -> Window:
+        return tile.grown(MARGIN_PX).clipped(self._ground)
+
+    def _key(self, tile: Window) -> tuple:
+        return self._owner, tile, self._seen(tile)
+
+    def _table(self, tile: Window) -> np.ndarray:
+        def build() -> np.ndarray:
+            seen = self._seen(tile)
+            logits = without_collar(self.view.image, self.view.read(seen, self._weights), seen)
+            return _inside(_thinned(np.nan_to_num(expit(logits)), seen, self.view.grid.window), tile)
+
+        return TABLES.get(self._key(tile), build) if self._weights is None else build()
+
+
+def is_on_seam(node: Node) -> bool:
+    return any((place + SHIFT_PX + SEAM_PX) % TILE_PX < 2 * SEAM_PX for place in node)
+
+
+def _thinned(probability: np.ndarray, window: Window, image: Window) -> Graph:
+    # A road that shows only in the image's outermost pixels has its centre outside.
+    inner = window.clipped(image.grown(-RIM_PX))
+    evidence = np.minimum(probability, np.float32(expit(RIM_LOGIT)))
+    evidence[inner.within(window)] = probability[inner.within(window)]
+    graph = Graph(chains(crest(evidence, LEAST_PROBABILITY), evidence, window))
     graph.merge_chains()
     prune_spurs(graph, 0.6 * ROAD_PX)
     trim_tails(graph, 1.5 * LEAST_PROBABILITY)
     bridge_gaps(graph, GAP_PX)
-    reach_border(graph, view.image.grid.window, GAP_PX / 2)
+    reach_border(graph, image, GAP_PX / 2)
     untangle(graph)
     for points in graph.edges.values():
         cols, rows = (points[:, XY] - window.origin).clip(0, np.array(window[2:]) - 1).astype(int).T
         points[:, CONFIDENCE] = probability[rows, cols]
-    if view.request.reach_m or view.request.bounds:
-        graph = Graph(points[run] for points in graph.edges.values() for run in _runs(view.in_reach(points[:, XY])))
-    return _without(graph, known) if known and graph.edges else (graph, set())
+    return graph
 
 
-def _without(graph: Graph, known: KnownRoads) -> tuple[Graph, set]:
-    """Cut out what is mapped already, and lead the cut ends on to the known roads."""
-    table = graph.points()[0]
-    limits = np.cumsum([len(points) for points in graph.edges.values()])[:-1]
-    is_new = known.nearest(table[:, XY])[0] > np.clip(table[:, WIDTH] / 2, DOUBLE_PX, 1.5 * DOUBLE_PX)
-    pieces: list[np.ndarray] = []
-    arrivals = []
-    for points, new in zip(graph.edges.values(), np.split(is_new, limits)):
-        for run in _runs(new):
-            piece = points[run]
-            if run.start > 0 and run.stop < len(points) and len(piece) < LEAST_NEW_PX:
-                continue
-            for end, is_cut in ((0, run.start > 0), (-1, run.stop < len(points))):
-                if is_cut:
-                    onward = -heading(piece if end == 0 else piece[::-1])
-                    arrivals.append((len(pieces), end, known.junction(piece[end, XY] + DOUBLE_PX * onward), onward))
-            pieces.append(piece)
-    feet = [foot for _, _, foot, _ in arrivals]
-    # Two roads that arrive opposite each other are one road crossing, and the network grows through it.
-    for a, b in sorted(cKDTree(feet).query_pairs(CROSSING_PX)) if feet else ():
-        if arrivals[a][3] @ arrivals[b][3] < -0.8:
-            feet[b] = feet[a]
-    for (index, end, _, _), foot in zip(arrivals, feet):
-        link = straight(np.r_[foot, pieces[index][end, 2:]], pieces[index][end])[:-1]
-        pieces[index] = np.r_[link, pieces[index]] if end == 0 else np.r_[pieces[index], link[::-1]]
-    return Graph(pieces), {(float(col), float(row)) for col, row in feet}
+def _inside(graph: Graph, tile: Window) -> np.ndarray:
+    """The edges' parts in a tile, as one table whose last column marks where each starts.
 
-
-def _runs(flags: np.ndarray) -> list[slice]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2]) if stop - start > 1]
+    A step belongs to the tile that holds its middle, so the parts of neighbouring tiles meet end to end.
+    """
+    parts = [np.empty((0, PROBABILITY + 2))]
+    for points in graph.edges.values():
+        owned = tile.contains((points[1:, XY] + points[:-1, XY]) / 2 + 1e-4)
+        for run in runs(np.r_[owned, False] | np.r_[False, owned]):
+            part = points[run, :PROBABILITY].round(3)
+            parts.append(np.c_[part, part[:, CONFIDENCE], np.arange(len(part)) == 0])
+    return np.concatenate(parts)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...imagery import Window
 from ...imagery.strips import sample_points
-from ...network.lines import angle_of, unit
+from ...network.lines import angle_of, runs, unit
 from ..beam import NO_POINTS, Beam, End, Path, distinct
 from ..stops import Stop
 from .likelihood import Likelihood
@@ -34,6 +34,7 @@ LEAST_STEPS = 4  # the click itself is evidence for so many
 LOOP_STEPS = 15
 READ_MARGIN_PX = 72
 STEPS_A_YIELD = 25
+T_COSINE = 0.4
 
 
 class _Surroundings:
@@ -92,6 +93,24 @@ def follow(
         if beam.step % STEPS_A_YIELD == 0:
             yield beam.path()
     yield beam.path()
+
+
+def ended_at_t(likelihood: Likelihood, path: Path) -> Path:
+    """The path as far as its first sharp turn on to a road that also goes the other way."""
+    points, near, far = path.points, 3, 8  # in steps from the corner
+    index = np.arange(far, len(points) - far)
+    before, after = (points[index + way * far] - points[index + way * near] for way in (-1, 1))
+    cosines = -(before * after).sum(axis=1) / (np.hypot(*before.T) * np.hypot(*after.T)).clip(1e-9)
+    for run in runs(cosines < T_COSINE):
+        turn = run.start + int(cosines[run].argmin())
+        start, end = points[index[turn] - near], points[index[turn] + near]
+        corner = start + np.linalg.lstsq(np.c_[before[turn], after[turn]], end - start, rcond=None)[0][0] * before[turn]
+        # A path cuts the corner, so the other arm is sought a little further on too.
+        corners = corner - np.linspace(-0.2, 0.5, 8)[:, None] * before[turn]
+        arms = likelihood.along(corners[:, None] - np.linspace(0.5, 1.5, 8)[:, None] * after[turn]).mean(axis=1)
+        if arms.max() > 0:
+            return Path(np.r_[points[: index[turn] - near + 1], [corners[arms > 0].mean(axis=0)]], Stop.FADED)
+    return path
 
 
 def _ending(view: View, point: np.ndarray, move: np.ndarray, joins: bool, is_blank: bool) -> tuple[Stop, np.ndarray]:

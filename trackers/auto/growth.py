@@ -22,16 +22,19 @@ THRESHOLDS = (0.88, 0.55, 0.12)  # from cautious to eager
 FAMILIAR_THRESHOLDS = (0.95, 0.85, 0.12)  # where a model knows the user's roads, what it doubts is seldom one
 
 
-def threshold_of(eagerness: float, familiarity: float = 0.0) -> float:
+def threshold_of(eagerness: float, familiarity: float = 0.0, caution: float = 0.0) -> float:
     """The confidence at which a stretch of road neither pays nor costs."""
     strange, familiar = (np.interp(eagerness, (0, 0.5, 1), steps) for steps in (THRESHOLDS, FAMILIAR_THRESHOLDS))
-    return float(strange + familiarity * (familiar - strange))
+    threshold = strange + familiarity * (familiar - strange)
+    return float(threshold + caution * (1 - threshold))
 
 
-def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, threshold: float) -> list[np.ndarray]:
-    """The edges, some cut short, of the network that holds the edge `root`. `anchors` lie on known roads."""
+def grow(
+    graph: Graph, roots: list[int], anchors: Collection[Node], image: Window, threshold: float
+) -> list[np.ndarray]:
+    """The edges, some cut short, of the network that holds the `roots`. `anchors` lie on known roads."""
     gains = {edge: np.cumsum(points[:, CONFIDENCE] - threshold) for edge, points in graph.edges.items()}
-    tree, links = _spanning_tree(graph, root, gains)
+    tree, links = _spanning_tree(graph, roots, gains)
     inner = image.grown(-1)
     # Under a high threshold even a certain road gains little by the pixel, and should need to be no longer for that.
     branch_cost = BRANCH_COST * min(1, (1 - threshold) / (1 - threshold_of(0.5)))
@@ -48,7 +51,7 @@ def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, thre
         pays[edge] = beyond > 0 and whole > max(stub, 0)
         # Of all that leaves a node, one road goes on from the last, and so is no branch.
         worth[near] = worth.get(near, 0.0) + max(whole if pays[edge] else stub - branch_cost / 2, 0)
-    reached, kept, stubs = set(graph.ends[root]), [root], []
+    reached, kept, stubs = {node for root in roots for node in graph.ends[root]}, list(roots), []
     for edge, near, far in tree:
         if near in reached and pays[edge]:
             reached.add(far)
@@ -72,7 +75,7 @@ def grow(graph: Graph, root: int, anchors: Collection[Node], image: Window, thre
 
 
 def _spanning_tree(
-    graph: Graph, root: int, gains: dict[int, np.ndarray]
+    graph: Graph, roots: list[int], gains: dict[int, np.ndarray]
 ) -> tuple[list[tuple[int, Node, Node]], set[int]]:
     """Prim's tree as (edge, near node, far node), least doubtful edge first, and the edges that close loops."""
 
@@ -80,7 +83,7 @@ def _spanning_tree(
         running = np.r_[0, gains[edge]]
         return float((np.maximum.accumulate(running) - running).max() - 0.01 * running[-1] / len(running))
 
-    tree, links, used, seen = [], set(), {root}, set(graph.ends[root])
+    tree, links, used, seen = [], set(), set(roots), {node for root in roots for node in graph.ends[root]}
     queue = [(largest_drop(edge), edge, node) for node in sorted(seen) for edge in graph.at[node]]
     heapq.heapify(queue)
     while queue:

@@ -5,23 +5,20 @@ The numbers were tuned with the simulated digitizer on the training scenes.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 from scipy.special import expit
 
 from ...imagery import Window
 from ...models.logistic import fit_logistic
-from ...network.painting import line_mask
+from ...network.known import PIECE_PX
 from .logits import TILE_PX, FeatureLogits
 from .view import View
 
 TILES = 6  # the nearest that hold the user's roads: a bound on the cost, and near ground is most alike
 ROAD_EXAMPLES = 400
-SPACING_PX = 4
-CLEAR_PX = 11  # the side of the square round a centreline's pixel that may be that road
+CLEAR_PX = 6  # so near a centreline may still be its road
 BACKGROUND_PER_TILE = 700
 BACKGROUND_EXAMPLES = 900
 EXAMPLE_PX = 40.0  # so much road counts as one independent example
@@ -29,7 +26,10 @@ MAX_EVIDENCE = 60.0  # examples; more road than this moves the model no further
 BACKGROUND_ODDS = 12.0
 REGULARISATION = 12.0
 SURE_LOGIT, DOUBTFUL_LOGIT = 2.5, -1.0
-REJECTED_WEIGHT = 2.0
+REJECTED_WEIGHT = 0.0
+BLIND = 0.3
+SEEN_LOGIT = 0.0
+CAUTION = 0.0
 RECALL_RANGE = (0.4, 0.8)  # of the user's roads: a model that finds so much has a familiarity of 0, and of 1
 
 
@@ -37,35 +37,57 @@ RECALL_RANGE = (0.4, 0.8)  # of the user's roads: a model that finds so much has
 class Adaptation:
     weights: np.ndarray | None = None  # for `RoadLogits.read`
     familiarity: float = 0.0  # from 0 to 1: how well the model, as it came, knows the roads mapped so far
+    caution: float = 0.0  # from 0 to 1: how much of the model's roads the user has had to cut
 
 
-def learn(view: View, also: Sequence[np.ndarray] = ()) -> Adaptation:
-    """Fit the correction to the known and the rejected roads. `also` are roads that the user has not accepted yet."""
+def learn(view: View) -> Adaptation:
+    """Judge the model by the known and the rejected roads, and correct it if it is blind to them."""
     model = view.logits
     if not isinstance(model, FeatureLogits) or not view.settings.learning:
         return Adaptation()
-    rng = np.random.default_rng(0)
-    groups: list[list[np.ndarray]] = [[], [], []]
-    for tile, roads, rejected in _nearest_tiles(view, also):
-        anywhere = tile.origin + rng.random((BACKGROUND_PER_TILE, 2)) * tile.clipped(view.image.grid.window)[2:]
-        cols, rows = (anywhere - tile.origin).astype(int).T
-        background = anywhere[cv2.dilate(roads, np.ones((CLEAR_PX, CLEAR_PX), np.uint8))[rows, cols] == 0]
-        for group, points in zip(groups, (_along(roads, tile), _along(rejected, tile), background)):
-            table = np.column_stack(model.at(tile, points))
-            group.append(table[np.isfinite(table[:, 0])])
-    if not groups[0]:
+    area = Window.around(view.click, 4 * TILE_PX).clipped(view.grid.window)
+    roads, cuts = (lines.inside(area).pieces[0] for lines in (view.known, view.rejected))
+    roads, cuts = roads[area.contains(roads)], cuts[area.contains(cuts)]
+    tiles = _nearest_tiles(np.r_[roads, cuts], view.click)
+    seen, cut = (_examples(model, tiles, points)[:, 0] for points in (roads, cuts))
+    if len(seen) + len(cut) < 5:
         return Adaptation()
-    road, rejected, background = (np.concatenate(group) for group in groups)
-    if len(road) + len(rejected) < 5 or len(background) < 50:
-        return Adaptation()
-    seen = np.mean(road[:, 0] > 0) if len(road) and view.known.lines else 0.0
-    return Adaptation(_correction(road, rejected, background, rng), float(np.interp(seen, RECALL_RANGE, (0, 1))))
+    recall = np.mean(seen > SEEN_LOGIT) if len(seen) else 0.0
+    weights = None
+    if len(seen) and recall < BLIND:
+        rng = np.random.default_rng(0)
+        background = _examples(model, tiles, _background(view, tiles, rng), with_features=True)
+        if len(background) >= 50:
+            weights = _correction(*(_examples(model, tiles, points, True) for points in (roads, cuts)), background, rng)
+    caution = min(CAUTION * len(cut) / (len(seen) + len(cut) + 50), 0.8)
+    return Adaptation(weights, float(np.interp(recall, RECALL_RANGE, (0, 1))), caution)
+
+
+def _nearest_tiles(points: np.ndarray, click: np.ndarray) -> list[Window]:
+    corners = np.unique((points // TILE_PX).view(complex)).view(float).reshape(-1, 2) * TILE_PX
+    nearest = corners[np.argsort(np.hypot(*(corners + TILE_PX / 2 - click).T), kind="stable")[:TILES]]
+    return [Window(col, row, TILE_PX, TILE_PX) for col, row in nearest.astype(int).tolist()]
+
+
+def _examples(model: FeatureLogits, tiles: list[Window], points: np.ndarray, with_features: bool = False) -> np.ndarray:
+    """A row for each point that has data in one of the tiles: the model's logit, and then its features."""
+    parts = [model.at(tile, points[tile.contains(points)], with_features) for tile in tiles]
+    table = np.concatenate(parts or [np.empty((0, 1))])
+    return table[np.isfinite(table[:, 0])]
+
+
+def _background(view: View, tiles: list[Window], rng: np.random.Generator) -> np.ndarray:
+    sizes = [tile.clipped(view.grid.window)[2:] for tile in tiles]
+    points = np.concatenate(
+        [tile.origin + rng.random((BACKGROUND_PER_TILE, 2)) * size for tile, size in zip(tiles, sizes)]
+    )
+    return points[view.known.inside(Window.around(points, CLEAR_PX)).nearest(points)[0] > CLEAR_PX]
 
 
 def _correction(road: np.ndarray, rejected: np.ndarray, background: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each table has a row for each example: the model's logit, then its features."""
-    evidence = min(len(road) * SPACING_PX / EXAMPLE_PX, MAX_EVIDENCE)
-    against = REJECTED_WEIGHT * min(len(rejected) * SPACING_PX / EXAMPLE_PX, MAX_EVIDENCE)
+    evidence = min(len(road) * PIECE_PX / EXAMPLE_PX, MAX_EVIDENCE)
+    against = REJECTED_WEIGHT * min(len(rejected) * PIECE_PX / EXAMPLE_PX, MAX_EVIDENCE)
     road, rejected = (table[:: len(table) // ROAD_EXAMPLES + 1] for table in (road, rejected))
     background, counts = _sample_hard_negatives(background, rng)
     table = np.concatenate([road, rejected, background]).astype(float)
@@ -87,26 +109,6 @@ def _correction(road: np.ndarray, rejected: np.ndarray, background: np.ndarray, 
         room = DOUBTFUL_LOGIT - np.percentile(logits[-len(background) :], 95)
         w[-1] += max(0, min(SURE_LOGIT - logits[: len(road)].mean(), room))
     return np.r_[w[:-1] / spread, w[-1] - w[:-1] @ (mean / spread)].astype(np.float32)
-
-
-def _nearest_tiles(view: View, also: Sequence[np.ndarray]) -> list[tuple[Window, np.ndarray, np.ndarray]]:
-    """Tiles, with masks of the known and the rejected roads that cross them."""
-    area = Window.around(view.click, 4 * TILE_PX).clipped(view.image.grid.window)
-    found = []
-    for tile in sorted(area.tiles(TILE_PX), key=lambda tile: np.hypot(*(tile.origin + TILE_PX / 2 - view.click))):
-        lines = [*view.known.inside(tile).lines, *also], view.rejected.inside(tile).lines
-        if any(lines):
-            roads, rejected = (line_mask(group, tile) for group in lines)
-            if roads.any() or rejected.any():
-                found.append((tile, roads, rejected))
-        if len(found) == TILES:
-            break
-    return found
-
-
-def _along(mask: np.ndarray, tile: Window) -> np.ndarray:
-    rows, cols = np.divmod(np.flatnonzero(mask.view(bool))[::SPACING_PX], TILE_PX)
-    return np.c_[cols, rows] + tile.origin
 
 
 def _sample_hard_negatives(background: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

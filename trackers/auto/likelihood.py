@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 from scipy.special import expit
 
-from ...imagery import Window
+from ...imagery import Image, Window
 from ...imagery.collar import collar_tiles
 from ...imagery.filling import fill_with_mean
 from ...imagery.ridges import BRIGHT, DARK, EDGES, ridge_tiles
@@ -23,7 +23,7 @@ from ...network.painting import distance_to_lines
 from .learning import Adaptation
 from .logits import TILE_PX
 from .seed import CONNECTION_PX, Seed, find_seed, seed_window
-from .view import View
+from .view import NO_MODEL_LOGIT, View
 
 MODEL, RIDGE, EDGE, LIKENESS, BIAS = range(5)
 SURE_LOGIT = 0.5  # where the model agrees this well with the user, nothing else is asked
@@ -33,7 +33,6 @@ LOCAL_PX = 40.0  # on familiar imagery, how far from the click the road's appear
 BACKGROUND_STRIDE = 5
 BACKGROUND_ODDS = 12.0
 RIM_PX, RIM_LOGIT = 3, -2.0
-NO_MODEL_LOGIT = -5.0
 REGULARISATION = np.array([8.0, 0.15, 0.4, 0.25, 0.3])  # of the five weights above
 # A road is seldom as clear all along as where it was clicked, so the examples are also shown faded.
 FADING = 0.55
@@ -56,7 +55,7 @@ class Likelihood:
             evidence = self._evidence(window)
             logits = np.tensordot(self.evidence_weights[:BIAS], evidence, 1) + self.evidence_weights[BIAS]
             logits += self._model_share(window) * (evidence[MODEL] - logits)
-        np.minimum(logits, NO_MODEL_LOGIT, out=logits, where=collar_tiles(self.view.image).read(window) > 0)
+        logits = without_collar(self.view.image, logits, window)
         # A road that shows only in the image's outermost pixels has its centre outside, unless the user clicks there.
         whole = self.view.image.grid.window
         inner = window.clipped(whole.grown(-RIM_PX))
@@ -68,12 +67,9 @@ class Likelihood:
 
     def prepare(self, window: Window) -> Iterator[None]:
         """Compute what reading the window needs, and yield after each tile, so that the caller can be stopped."""
-        for tile in window.tiles(TILE_PX):
-            part = tile.clipped(window)
-            if self.view.logits is not None:
-                self.view.logits.read(Window(part.col + part.width // 2, part.row + part.height // 2, 1, 1))
-            if self.evidence_weights is not None:
-                ridge_tiles(self.view.image, self.seed.width_px).read(part)
+        yield from self.view.prepare(window)
+        for tile in window.tiles(TILE_PX) if self.evidence_weights is not None else ():
+            ridge_tiles(self.view.image, self.seed.width_px).read(tile.clipped(window))
             yield
 
     def along(self, points: np.ndarray) -> np.ndarray:
@@ -134,9 +130,7 @@ class Likelihood:
         return self.adaptation.familiarity * (1 - np.outer(down, across))
 
     def _model(self, window: Window) -> np.ndarray:
-        if self.view.logits is None:
-            return NO_MODEL_LOGIT + 0 * self.view.image.grey.read(window)
-        return self.view.logits.read(window, self.adaptation.weights)
+        return self.view.read(window, self.adaptation.weights)
 
     def _appearance(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The ridge and edge responses at the seed's width, and the distance from its colour."""
@@ -159,6 +153,10 @@ class Likelihood:
         ridge, edge, colour = (look / np.float32(unit) for look, unit in zip(self._appearance(window), self.units))
         ridge, edge = (1.6 * look / (0.6 + look) * settings.ridges for look in (ridge, edge))
         return np.array([self._model(window), ridge, edge, settings.likeness / (1 + colour**2)], np.float32)
+
+
+def without_collar(image: Image, logits: np.ndarray, window: Window) -> np.ndarray:
+    return np.minimum(logits, NO_MODEL_LOGIT, out=logits, where=collar_tiles(image).read(window) > 0)
 
 
 def likelihood_at(view: View, adaptation: Adaptation) -> Likelihood:

@@ -14,11 +14,13 @@ from ...imagery.tiles import Tiles
 from ...models.inputs import check_inputs
 from ...models.prediction import Prediction
 from ...models.runtime import SURFACE, Model
+from ...models.store import STORE
 
 CELL_PX = 4  # features come one to a cell
 TILE_PX = 320
 HALO_PX = 32
 BLOCK_PX = 16  # the networks take multiples of this
+PLAIN_FEATURES = 10
 PLAIN_GAIN = 10.0  # brings plain features to about the range of a network's
 LOGIT_LIMIT = 9.0
 
@@ -52,8 +54,7 @@ class FeatureLogits(RoadLogits):
         self._prediction = Prediction(model, image)
         self._whole = image.grid.window
         self._outputs = [model.line_output, *[SURFACE] * (SURFACE in model.outputs)]
-        # One array a tile, by cells: a cell's 16 values of each output, then its features.
-        self.cells = Tiles(self._compute, TILE_PX // CELL_PX)
+        self._records = Tiles(self._compute, TILE_PX)  # a tile is one record of "planes" and "features"
         self._logits = Tiles(lambda tile: self._plane(tile, 0), TILE_PX)
         if SURFACE in model.outputs:
             self.surface = Tiles(lambda tile: self._plane(tile, 1), TILE_PX)
@@ -61,37 +62,34 @@ class FeatureLogits(RoadLogits):
     def read(self, window: Window, weights: np.ndarray | None = None) -> np.ndarray:
         logits = self._logits.read(window)
         # Half a cell more gives a smooth shift, but is not worth another tile.
-        tiles = _pixels(_cells(window, TILE_PX), TILE_PX)
-        cells = _cells(window.grown(CELL_PX // 2).clipped(tiles)).clipped(_cells(self._whole))
+        cells = _cells(window.grown(CELL_PX // 2).clipped(whole_tiles(window))).clipped(_cells(self._whole))
         if weights is not None and not cells.empty:
             shift, covered = np.empty((cells.height, cells.width), np.float32), _pixels(cells)
-            for tile in cells.tiles(self.cells.size):
+            for tile in cells.tiles(TILE_PX // CELL_PX):
                 part = cells.clipped(tile)
-                features = self._features(tile)[(..., *part.within(tile))]
+                features = self._features(_pixels(tile))[(..., *part.within(tile))]
                 shift[part.within(cells)] = np.einsum("f,fhw", weights[:-1], features) + weights[-1]
             part = window.clipped(covered)
             logits[part.within(window)] += cv2.resize(shift, covered[2:])[part.within(covered)]
         return logits
 
-    def at(self, tile: Window, colrow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The logits (n,) and features (n, f) at points inside one tile of `TILE_PX`."""
+    def at(self, tile: Window, colrow: np.ndarray, with_features: bool) -> np.ndarray:
+        """A row for each point inside one tile of `TILE_PX`: its logit, and then its features if asked."""
         cols, rows = (colrow - tile.origin).astype(int).T
-        return self._logits.tile(tile)[rows, cols], self._features(_cells(tile))[:, rows // CELL_PX, cols // CELL_PX].T
+        features = [self._features(tile)[:, rows // CELL_PX, cols // CELL_PX].T] if with_features else []
+        return np.column_stack([self._logits.tile(tile)[rows, cols], *features])
 
-    def _features(self, cells: Window) -> np.ndarray:
-        return self.cells.tile(cells)[len(self._outputs) * CELL_PX**2 :]
+    def read_uncached(self, window: Window) -> np.ndarray:
+        seen = self._around(window)
+        return _cut(self._predict(seen)["planes"][0, 0], seen, window, self._whole, np.nan)
+
+    def _features(self, tile: Window) -> np.ndarray:
+        return self._records.tile(tile)["features"][0]
 
     def _plane(self, tile: Window, output: int) -> np.ndarray:
         if tile.clipped(self._whole).empty:
             return np.full((TILE_PX, TILE_PX), np.nan, np.float32)
-        by_cell = self.cells.tile(_cells(tile))[output * CELL_PX**2 : (output + 1) * CELL_PX**2]
-        return by_cell.reshape(CELL_PX, CELL_PX, *by_cell.shape[1:]).transpose(2, 0, 3, 1).reshape(TILE_PX, TILE_PX)
-
-    def read_uncached(self, window: Window) -> np.ndarray:
-        seen, out = self._around(window), np.full((window.height, window.width), np.nan, np.float32)
-        part = window.clipped(seen).clipped(self._whole)
-        out[part.within(window)] = self._predict(seen)[0][0][part.within(seen)]
-        return out
+        return self._records.tile(tile)["planes"][0, output]
 
     def _around(self, window: Window) -> Window:
         """A window of whole blocks and cells that holds this one's part of the image, and hardly leaves the image."""
@@ -102,23 +100,27 @@ class FeatureLogits(RoadLogits):
         corner = np.where(room < 0, room // 2, np.minimum(cells[:2], room))
         return Window(*(CELL_PX * np.r_[corner, size]).tolist())
 
-    def _predict(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        channels = self._prediction.channels(window)
-        line, *surface, features = self._prediction.model.predict(channels, True, self._outputs)
-        features = np.concatenate([features, _plain_features(fill_with_mean(channels))])
-        return np.where(np.isnan(channels[0]), np.float32(np.nan), [logit(line), *surface]), features
+    def _predict(self, window: Window) -> np.ndarray:
+        model, channels = self._prediction.model, self._prediction.channels(window)
+        missing = np.isnan(channels[0])
 
-    def _compute(self, cells: Window) -> np.ndarray:
-        tile = _pixels(cells)
+        def run() -> np.ndarray:
+            line, *surface, features = model.predict(channels, True, self._outputs)
+            planes = np.where(missing, np.float32(np.nan), [logit(line), *surface])
+            return _record(planes, np.concatenate([features, _plain_features(fill_with_mean(channels))]))
+
+        if missing.all():  # the least tile tells how many features there are
+            count = len(model.predict(channels[:, : 2 * BLOCK_PX, : 2 * BLOCK_PX], True, ())[0]) + PLAIN_FEATURES
+            cells = _cells(window)
+            planes = np.full((len(self._outputs), *missing.shape), np.nan, np.float32)
+            return _record(planes, np.zeros((count, cells.height, cells.width), np.float32))
+        return STORE.get(model, channels, run)
+
+    def _compute(self, tile: Window) -> np.ndarray:
         seen = self._around(tile.grown(HALO_PX))
-        planes, features = self._predict(seen)
-        inside, shared = tile.clipped(self._whole), _cells(seen).clipped(cells)
-        outputs = np.full((len(planes), TILE_PX, TILE_PX), np.nan, np.float32)
-        outputs[(..., *inside.within(tile))] = planes[(..., *inside.within(seen))]
-        by_cell = outputs.reshape(-1, cells.height, CELL_PX, cells.width, CELL_PX).transpose(0, 2, 4, 1, 3)
-        padded = np.zeros((len(features), cells.height, cells.width), np.float32)
-        padded[(..., *shared.within(cells))] = features[(..., *shared.within(_cells(seen)))]
-        return np.concatenate([by_cell.reshape(-1, cells.height, cells.width), padded])
+        planes, features = self._predict(seen)[0]
+        features = _cut(features, _cells(seen), _cells(tile), _cells(seen), 0)
+        return _record(_cut(planes, seen, tile, self._whole, np.nan), features)
 
 
 def road_logits(source: Model | Path, image: Image) -> RoadLogits:
@@ -134,6 +136,11 @@ def road_logits(source: Model | Path, image: Image) -> RoadLogits:
 
     version = source.stat().st_mtime_ns if isinstance(source, Path) and source.exists() else 0
     return image.derived(("road logits", source, version), make)
+
+
+def whole_tiles(window: Window) -> Window:
+    """The window, widened to the model's tiles."""
+    return _pixels(_cells(window, TILE_PX), TILE_PX)
 
 
 def _raster_probability(path: Path, image: Image) -> Tiles:
@@ -165,6 +172,18 @@ def _plain_features(channels: np.ndarray) -> np.ndarray:
     contrasts = colours - [cv2.GaussianBlur(plane, (0, 0), 2.5) for plane in colours]
     roughness = by_cell(np.abs(cv2.Laplacian(grey, -1)))
     return PLAIN_GAIN * np.array([*colours, *(2 * colours**2), *contrasts, roughness])
+
+
+def _record(planes: np.ndarray, features: np.ndarray) -> np.ndarray:
+    return np.array([(planes, features)], [("planes", "f4", planes.shape), ("features", "f4", features.shape)])
+
+
+def _cut(array: np.ndarray, covered: Window, window: Window, valid: Window, fill: float) -> np.ndarray:
+    """The `window` of an array that spans `covered`, with `fill` outside that and outside `valid`."""
+    out = np.full((*array.shape[:-2], window.height, window.width), fill, np.float32)
+    part = window.clipped(covered).clipped(valid)
+    out[(..., *part.within(window))] = array[(..., *part.within(covered))]
+    return out
 
 
 def _cells(window: Window, size: int = CELL_PX) -> Window:

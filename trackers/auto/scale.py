@@ -45,14 +45,14 @@ def choose_scale(
     """The resolution in metres that suits the roads at some map points."""
     resolutions = candidates(image, source, width_m)
     scores = []
-    for resolution_m in resolutions if len(resolutions) > 1 else ():
-        scores.append(np.mean([_score(image, source, resolution_m, place) for place in places]))
+    for resolution_m in resolutions if len(resolutions) > 1 and places else ():
+        scores.append(np.mean([_score(image, source, resolution_m, place, not scores) for place in places]))
         if scores[0] > SURE_LOGIT and image.grid.has_scale:
             break
     return resolutions[int(np.argmax([scores[0] + USUAL_SCALE_BONUS, *scores[1:]])) if scores else 0]
 
 
-def _score(image: Image, source: Model | Path | None, resolution_m: float, place: np.ndarray) -> float:
+def _score(image: Image, source: Model | Path | None, resolution_m: float, place: np.ndarray, is_usual: bool) -> float:
     work = image.resampled(resolution_m, place)
     click = work.grid.to_pixel(place)
 
@@ -60,7 +60,8 @@ def _score(image: Image, source: Model | Path | None, resolution_m: float, place
         if source is None:
             return 2 * (find_seed(work, click, None, ROAD_PX).contrast_to_noise - 2)
         window = seed_window(click)
-        outer = window.grown(CONTEXT_PX)
-        return find_seed(work, click, road_logits(source, work).read_uncached(outer)[window.within(outer)]).mean_logit
+        logits, outer = road_logits(source, work), window.grown(CONTEXT_PX)
+        seen = logits.read(window) if is_usual else logits.read_uncached(outer)[window.within(outer)]
+        return find_seed(work, click, seen).mean_logit
 
     return work.derived(("scale score", source, *click.round()), judge)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,7 @@ from .settings import AutoSettings
 USUAL_SIDE_PX = 1600  # how much one click maps unless the user sets a reach, so its cost is the same in any raster
 MAX_SIDE_PX = 4096
 SCALE_SAMPLES = 3
+NO_MODEL_LOGIT = -5.0
 NO_RUNTIME = (
     "ONNX Runtime is not installed, so Waytrace follows the road by its looks alone. "
     "Install it from the Waytrace panel, or with pip, to map whole networks."
@@ -29,11 +30,11 @@ NO_RUNTIME = (
 
 
 class View(Limits):
-    def __init__(self, image: Image, request: Request, settings: AutoSettings) -> None:
+    def __init__(self, image: Image, request: Request, settings: AutoSettings, is_on_road: bool = True) -> None:
         place = np.array(request.clicks[0], float)
         source, self.warnings = _source(image, request, settings)
         # The first accepted roads settle the scale, so that later clicks find their tiles ready.
-        places = _known_road_midpoints(image, request.known, place) or [place]
+        places = _known_road_midpoints(image, request.known, place) or [place] * is_on_road
         self.image = work = image.resampled(choose_scale(image, source, places, request.width_m), place)
         super().__init__(work.grid, request, self._has_data)
         self.settings = settings
@@ -44,6 +45,19 @@ class View(Limits):
 
     def in_reach(self, colrow: np.ndarray) -> np.ndarray:
         return self.limit.contains(colrow) & super().in_reach(colrow)
+
+    def read(self, window: Window, weights: np.ndarray | None = None) -> np.ndarray:
+        """The model's road logits, adapted by `weights`. They are NaN for nodata."""
+        if self.logits is None:
+            return NO_MODEL_LOGIT + 0 * self.image.grey.read(window)
+        return self.logits.read(window, weights)
+
+    def prepare(self, window: Window) -> Iterator[None]:
+        """Run the model on a window, and yield after each tile, so that the caller can be stopped."""
+        for tile in window.tiles(TILE_PX):
+            part = tile.clipped(window)
+            self.read(Window(part.col + part.width // 2, part.row + part.height // 2, 1, 1))
+            yield
 
     def _has_data(self, colrow: np.ndarray) -> np.ndarray:
         window = Window.around(colrow)

@@ -1,0 +1,98 @@
+"""One click's network, chosen from the candidates that can be reached from the clicked road or from open ends."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...imagery import Window
+from ...network import Road
+from ...network.graph import CONFIDENCE, WIDTH, XY, Node
+from ..request import Step
+from ..stops import Stop
+from .candidates import PROBABILITY, Candidates
+from .drawing import draw_network
+from .gathering import JOIN_GAP_PX, gather, with_clicked_road, without_known
+from .growth import grow, nearest_edge, threshold_of
+from .learning import Adaptation
+from .settings import ROAD_PX
+from .view import View
+
+NEAR_PX = 16  # candidates so near the clicked road are where the search starts
+FRINGE_PX = 20  # a road that comes this near a side of the window may go on beyond it
+# The model is unsure of the imagery if the network's mean probability is below this. Then the threshold rises.
+SURE_MEAN, HOLDING_BACK = 0.0, 0.5
+LEAST_HELD_PX = 100  # less than this is not worth a word
+
+
+class Choice(NamedTuple):
+    edges: list[np.ndarray]
+    anchors: set[Node]
+    held_px: int = 0  # how much was left out because the model is unsure
+
+
+class Network:
+    """It grows from the points `roots`. `clicked` is an edge through them that the user vouches for."""
+
+    def __init__(self, view: View, adaptation: Adaptation, roots: np.ndarray, clicked: np.ndarray | None) -> None:
+        self._view, self._adaptation, self._roots, self._clicked = view, adaptation, roots, clicked
+        self._candidates = Candidates(view, adaptation.weights)
+        self._first: dict[int, None] = {}
+
+    def steps(self) -> Iterator[Step]:
+        """The network as it grows. The last step has no roads if the roots lie on no candidate."""
+        view, candidates, eagerness = self._view, self._candidates, self._view.request.eagerness
+        clicked = self._clicked
+        starts = self._roots if clicked is None else np.array_split(clicked[:, XY], len(clicked) // 60 + 1)
+        shown: list[Road] = []
+        for window in (Window.around(points, NEAR_PX) for points in starts):
+            for _ in candidates.load(window):
+                shown = shown or ([] if clicked is None else draw_network(view, [clicked]))
+                yield Step(shown, progress=0.2)
+            self._first.update(dict.fromkeys(candidates.inside(window)))
+        found, drawn = dict(self._first), 0
+        for _ in gather(candidates, found, self._threshold(eagerness)):
+            if len(found) > 3 * drawn:  # so that all the previews together cost less than the result
+                drawn, shown = len(found), draw_network(view, *self._choose(found, eagerness)[:2]) or shown
+            yield Step(shown, progress=0.2 + 0.7 * candidates.share_loaded)
+        choice = self._choose(found, eagerness)
+        yield Step(draw_network(view, *choice[:2]), self._stops(choice), view.warnings, 1, self.reselect)
+
+    def reselect(self, eagerness: float) -> list[Road]:
+        """The network at another eagerness, from the tiles that are ready."""
+        found = dict(self._first)
+        for _ in gather(self._candidates, found, self._threshold(eagerness), may_build=False):
+            pass
+        return draw_network(self._view, *self._choose(found, eagerness)[:2])
+
+    def _threshold(self, eagerness: float) -> float:
+        return threshold_of(eagerness, self._adaptation.familiarity, self._adaptation.caution)
+
+    def _choose(self, found: dict[int, None], eagerness: float) -> Choice:
+        view, threshold = self._view, self._threshold(eagerness)
+        graph = with_clicked_road([self._candidates.edges[edge].points for edge in found], self._clicked)
+        anchors: set[Node] = set()
+        if graph.edges and (known := view.known.inside(Window.around(graph.points()[0][:, XY], JOIN_GAP_PX))):
+            graph, anchors = without_known(graph, known)
+        cut_out = [nearest_edge(graph, root, 1.5 * ROAD_PX) for root in self._roots]
+        roots = [root for root in cut_out if root is not None and root in graph.edges]
+        if not roots:
+            return Choice([], anchors)
+        edges = grow(graph, roots, anchors, view.grid.window, threshold)
+        points = np.concatenate(edges)
+        doubt = np.clip((SURE_MEAN - points[:, PROBABILITY].mean()) / 0.1, 0, 1) * min(1, 2 * (1 - eagerness))
+        if doubt:
+            edges = grow(graph, roots, anchors, view.grid.window, threshold + doubt * HOLDING_BACK * (1 - threshold))
+        shown = [edge[:, [0, 1, PROBABILITY, WIDTH]] for edge in edges]
+        return Choice(shown, anchors, len(points) - sum(map(len, edges)))
+
+    def _stops(self, choice: Choice) -> list[Stop]:
+        if choice.held_px > LEAST_HELD_PX:
+            return [Stop.HELD_BACK]
+        view, whole = self._view, self._view.grid.window
+        points = np.concatenate([np.empty((0, CONFIDENCE)), *(edge[:, XY] for edge in choice.edges)])
+        goes_on = ~view.in_reach(points) & whole.contains(points)
+        goes_on |= ~view.limit.grown(-FRINGE_PX).contains(points) & whole.grown(-FRINGE_PX).contains(points)
+        return [Stop.GROWN_TO_REACH if goes_on.any() else Stop.GROWN]
