@@ -8,7 +8,8 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QCoreApplication, Qt
 
 from .algorithms.provider import Provider
-from .layers.profile import activate_packages
+from .layers.profile import activate_packages, keep_model_tiles
+from .models.store import STORE
 
 if TYPE_CHECKING:
     from .ui.dock import Dock
@@ -32,6 +33,7 @@ class WaytracePlugin:
         from .ui.widgets.keys import add_command
 
         self.initProcessing()
+        keep_model_tiles()
         self._translator = load_translation()
         self.action = add_command(self.iface, "trace", tr("Trace roads"), "Shift+W")
         self.action.setIcon(icon("waytrace"))
@@ -58,6 +60,7 @@ class WaytracePlugin:
 
             dock, self.dock = self.dock, None
             dock.release()
+            STORE.use(None)
             self.iface.removeDockWidget(dock)
             dock.setParent(None)  # or a reload would find two docks of one name
             dock.deleteLater()

@@ -10,7 +10,7 @@ import numpy as np
 
 from .branches import find_again
 from .bridges import MOVED_CROSSING_UNITS, crossing_near, make_bridge, overpasses
-from .line import Line, Stretch, is_near
+from .line import Box, Line, Stretch, is_near
 from .merging import merge_drafts
 from .sheet import Sheet
 
@@ -28,6 +28,7 @@ class Edit:
     bridges: Sequence[np.ndarray] = ()  # crossings that it marks as bridges
     junctions: Sequence[np.ndarray] = ()  # and as junctions again
     seed: np.ndarray | None = None  # for a trace: where the user said that there is a road
+    view: Box | None = None  # for a trace that the view limited
     reselect: Reselect | None = None  # the lines that it adds, at another eagerness
     is_stroke: bool = False  # placed by the user, so that Backspace takes it back whole
     is_discard: bool = False

@@ -19,6 +19,7 @@ from ..trackers.auto.view import MAX_SIDE_PX
 from .gestures.dispatch import Gestures
 from .gestures.map_tool import TraceTool
 from .gestures.new_layer import NewLayer
+from .gestures.panning import Panning
 from .gestures.pois import Pois
 from .gestures.review import Review
 from .gestures.standing_marks import StandingMarks
@@ -42,7 +43,7 @@ class Digitizer(QObject):
         self._workspace, self._drafts, self._worker = bench.workspace, bench.drafts, bench.worker
         self.pois, self.review, self.marks = Pois(bench), Review(bench), StandingMarks(bench)
         self.tracing = Tracing(bench, self.pois)
-        self.gestures = Gestures(self.tracing)
+        self.gestures, self.panning = Gestures(self.tracing), Panning(self.tracing)
         self.tool, self.panel, self._messages = TraceTool(self.gestures), Panel(), Messages(iface.messageBar)
         self._new_layer = NewLayer(iface, bench.workspace, bench.status)
         self._guess: Job | None = None
@@ -66,6 +67,9 @@ class Digitizer(QObject):
         connections.add(self._mark_unsaved, bench.drafts.changed)
         connections.add(self._show_state, bench.drafts.changed, bench.worker.busy_changed, bench.tally.changed)
         connections.add(self._show_state, self.tool.hinted, canvas.layersChanged, workspace.roads_changed)
+        connections.add(self.gestures.ahead.renew, canvas.extentsChanged, workspace.configured, workspace.closed)
+        connections.add(self.gestures.ahead.stop, workspace.closed)
+        connections.add(self.panning.follow, canvas.extentsChanged)
         connections.add(self._return_focus, self.tool.entered)
         connections.add(self._on_tool_set, canvas.mapToolSet)
         connections.add(self._restore, project.readProject, project.cleared)
@@ -206,6 +210,8 @@ class Digitizer(QObject):
     def _on_tool_set(self, *_: Any) -> None:
         self.keys.enable(self.in_hand)
         self.marks.set_shown(self.in_hand)
+        self.gestures.ahead.set_on(self.in_hand)
+        self.panning.is_on = self.in_hand
         self.panel.gestures.show_in_hand(self.in_hand)
         self._show_state()
 

@@ -39,4 +39,5 @@ def user(newcomer, town):
     newcomer.add_raster(town["optical"])
     newcomer.add_raster(town["probability"], "probability")
     newcomer.press("new")
+    newcomer.set(ahead=False)  # it starts on a timer, and has tests of its own
     return newcomer

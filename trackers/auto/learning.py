@@ -58,7 +58,8 @@ def learn(view: View) -> Adaptation:
         rng = np.random.default_rng(0)
         background = _examples(model, tiles, _background(view, tiles, rng), with_features=True)
         if len(background) >= 50:
-            weights = _correction(*(_examples(model, tiles, points, True) for points in (roads, cuts)), background, rng)
+            road, rejected = (_examples(model, tiles, points, with_features=True) for points in (roads, cuts))
+            weights = _correction(road, rejected, background, rng)
     caution = min(CAUTION * len(cut) / (len(seen) + len(cut) + 50), 0.8)
     return Adaptation(weights, float(np.interp(recall, RECALL_RANGE, (0, 1))), caution)
 

@@ -44,9 +44,9 @@ def choose_scale(
 ) -> float:
     """The resolution in metres that suits the roads at some map points."""
     resolutions = candidates(image, source, width_m)
-    scores = []
+    scores: list[float] = []
     for resolution_m in resolutions if len(resolutions) > 1 and places else ():
-        scores.append(np.mean([_score(image, source, resolution_m, place, not scores) for place in places]))
+        scores.append(float(np.mean([_score(image, source, resolution_m, place, not scores) for place in places])))
         if scores[0] > SURE_LOGIT and image.grid.has_scale:
             break
     return resolutions[int(np.argmax([scores[0] + USUAL_SCALE_BONUS, *scores[1:]])) if scores else 0]

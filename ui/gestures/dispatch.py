@@ -18,6 +18,7 @@ from ...resources import tr
 from ..state.settings import WINDOW, WIRE
 from ..state.worker import Kind
 from ..widgets.overlay import HOVER, Mark
+from .ahead import WorkAhead
 from .corrections import Corrections
 from .drags import DualSketch, EraseDrag, JoinDrag, JunctionDrag, RerouteDrag, StraightenDrag, stretch_in_hand
 from .pointer import Pointer
@@ -30,7 +31,7 @@ class Gestures:
         self.tracing, self.bench = tracing, (bench := tracing.bench)
         self._workspace, self._drafts, self._editor = bench.workspace, bench.drafts, bench.editor
         self._worker, self._overlay, self._say = bench.worker, bench.overlay, bench.status.say
-        self.corrections = Corrections(bench)
+        self.corrections, self.ahead = Corrections(bench), WorkAhead(bench)
         self.sketch: Sketch | None = None
 
     def places_vertex(self, shift: bool) -> bool:
@@ -74,6 +75,8 @@ class Gestures:
         if isinstance(hit, OnRoad):
             overlay.show(Mark.STRETCH, [stretch_in_hand(self._editor.sheet(), hit, pointer).points])
             return tr("Drag this stretch onto the right road, or Ctrl+click to cut back from here.")
+        if self.starts_on_image(pointer):
+            self.ahead.hover(pointer)
         return ""
 
     def click(self, pointer: Pointer) -> None:

@@ -56,6 +56,16 @@ def prepare_request(
     return finish
 
 
+def view_request(bench: Workbench) -> Callable[[], Request]:
+    """What a click in the middle of the view would ask, with the view as its reach."""
+    area = bench.workspace.area
+    seen = _overlap(bench.workspace.view_box(), area.extent)
+    centre = np.reshape(seen, (2, 2)).mean(axis=0)
+    area.check_on_image(centre)
+    request, bounds = prepare_request(bench, [centre]), box_around(area.frame.to_image(outline(seen)), 0)
+    return lambda: replace(request(), bounds=bounds, reach_m=None)
+
+
 def _model(settings: DockSettings) -> str | None:
     layer = find_layer(settings.probability, QgsRasterLayer)
     if layer is not None and settings.probability == settings.image:

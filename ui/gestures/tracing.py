@@ -13,6 +13,7 @@ from ...editing.preview import Edit, Reselect
 from ...network import Road
 from ...resources import tr
 from ...trackers import Step, Stop, describe, trace_steps
+from ..state.settings import VIEW
 from ..state.worker import Job, Kind
 from ..workbench import Workbench
 from .pois import Pois
@@ -79,6 +80,10 @@ class Tracing:
 
         self.when_idle(start)
 
+    def grow_from(self, ends: Sequence[np.ndarray]) -> None:
+        """Carry the preview on from ends that the edge of an earlier view cut off."""
+        self._start(ends[:1], None, tr("Continue road"), ends)
+
     def follow_slider(self) -> None:
         """Choose the preview's roads again. One job serves a whole drag, and skips what it cannot keep up with."""
         workspace, preview = self._workspace, self._drafts.preview
@@ -106,12 +111,16 @@ class Tracing:
         self._choosing = Job(Kind.EDIT, work, finish, show)
         self._worker.submit(self._choosing)
 
-    def _start(self, clicks: Sequence[np.ndarray], heading: np.ndarray | None, name: str) -> None:
+    def _start(
+        self, clicks: Sequence[np.ndarray], heading: np.ndarray | None, name: str, open_ends: Sequence[np.ndarray] = ()
+    ) -> None:
         area, settings = self._workspace.editable_area, self._workspace.settings
         image, frame = area.image, area.frame
         request = prepare_request(self.bench, clicks, heading)
         pois = self._pois.placer(image) if settings.uses("pois") else lambda: (None, "")
-        edit = Edit(name, seed=np.mean(clicks, axis=0))
+        view = self._workspace.view_box() if settings.has_reach and settings.reach == VIEW else None
+        edit = Edit(name, seed=np.mean(clicks, axis=0), view=view)
+        onward = [tuple(frame.to_image(end).tolist()) for end in open_ends]
         drawn: Sequence[Road] = ()
 
         def as_lines(roads: Sequence[Road]) -> list[Line]:
@@ -120,7 +129,7 @@ class Tracing:
 
         def work() -> Iterator[Growth]:
             points, warning = pois()
-            steps = trace_steps(image, replace(request(), pois=points), settings.tracker)
+            steps = trace_steps(image, replace(request(), pois=points, open_ends=onward), settings.tracker)
             return (Growth(step, warning) for step in steps)
 
         def show(growth: Growth) -> None:
@@ -140,6 +149,8 @@ class Tracing:
             self._drafts.keep_growth()
             if self._workspace.settings.eagerness != settings.eagerness:  # the slider has moved meanwhile
                 self.follow_slider()
+            if open_ends and not lines:  # the user asked for nothing, so nothing has failed
+                return
             warnings = [text for text in (warning, *step.warnings) if text]
             reason = describe(step.stops or ([] if lines else [Stop.NO_ROAD]), tr)
             news = [self._traced(lines) if lines else "", reason, *warnings]

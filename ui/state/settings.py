@@ -28,6 +28,7 @@ class DockSettings:
     width_m: float = 0.0
     split: bool = True  # routing tools other than QGIS's own look for junctions only at the ends of lines
     form: bool = False
+    ahead: bool = True
     model: str = ""
     probability: str = ""
     pois: str = ""

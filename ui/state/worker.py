@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum
 from queue import SimpleQueue
@@ -18,6 +18,7 @@ class Kind(Enum):
     EDIT = 2  # a short job whose result the user has asked for; what they do next waits for it
     WIRE = 3  # follows the cursor
     BACKGROUND = 4  # nothing waits for it: the sensor's guess, the POIs' links, the standing marks
+    AHEAD = 5  # prepares the view, and gives way to any other job
 
 
 @dataclass(eq=False)
@@ -29,12 +30,14 @@ class Job:
     on_done: Callable[[Any], None]  # takes the last result
     on_step: Callable[[Any], None] | None = None  # takes the latest, a few times a second
     cancelled: bool = False
+    results: Iterator[Any] | None = None  # once it has begun
     latest: Any = None
+    shown: Any = None
     error: Exception | None = None
 
 
 class Worker(QThread):
-    """Jobs run one at a time, in order."""
+    """Jobs run one at a time, in order. One that works ahead steps to the back whenever another waits."""
 
     failed = pyqtSignal(object)
     busy_changed = pyqtSignal()
@@ -45,7 +48,6 @@ class Worker(QThread):
         self.setObjectName("waytraceWorker")
         self._queue: SimpleQueue[Job | None] = SimpleQueue()
         self._jobs: list[Job] = []
-        self._shown: Any = None
         self._timer = QTimer(self, interval=POLL_MS)
         self._timer.timeout.connect(self._show_step)
         self._ended.connect(self._finish)
@@ -92,21 +94,32 @@ class Worker(QThread):
     def run(self) -> None:
         while job := self._queue.get():
             try:
-                for result in () if job.cancelled else job.work():
-                    job.latest = result
-                    if job.cancelled:
-                        break
+                if not job.cancelled and self._gave_way(job):
+                    self._queue.put(job)
+                    continue
             except Exception as error:  # one that leaves a QThread aborts QGIS
                 job.error = error
+            job.results = None
             self._ended.emit(job)
+
+    def _gave_way(self, job: Job) -> bool:
+        """Run a job until it ends, is cancelled or gives way."""
+        job.results = job.results or iter(job.work())
+        for result in job.results:
+            job.latest = result
+            if job.cancelled:
+                break
+            if job.kind is Kind.AHEAD and not self._queue.empty():
+                return True
+        return False
 
     def _show_step(self) -> None:
         if not self._jobs:
             self._timer.stop()
-            self._shown = None
-        elif (job := self._jobs[0]).on_step and job.latest is not None and job.latest is not self._shown:
-            self._shown = job.latest
-            self._report(job.on_step, self._shown)
+        for job in list(self._jobs):
+            if job.on_step and job.latest is not job.shown and not job.cancelled:
+                job.shown = job.latest
+                self._report(job.on_step, job.shown)
 
     def _finish(self, job: Job) -> None:
         if job not in self._jobs:

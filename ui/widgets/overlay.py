@@ -38,6 +38,8 @@ class Style(NamedTuple):
 class Mark(Enum):
     """From the bottom up. The three grades differ in lightness too, for those who tell colours apart poorly."""
 
+    READY = Style("#70ffffff", 1, dashed=True, outline=0)  # round the ground that is prepared
+    UNDER_CURSOR = Style("#903ff0ff", 7, outline=0)  # the road that a click would trace
     POI_LINKS = Style("#b0a78bfa", 2, outline=0)
     POIS = Style("#a78bfa", 1, ICON.ICON_CIRCLE, 6)
     IN_REVIEW = Style("#90ffffff", 13, outline=0)
@@ -59,7 +61,7 @@ class Mark(Enum):
 
 
 GRADES = (Mark.DOUBTFUL, Mark.FAIR, Mark.SURE)
-HOVER = (Mark.STRETCH, Mark.TO_REMOVE, Mark.HANDLE, Mark.CROSSING)
+HOVER = (Mark.UNDER_CURSOR, Mark.STRETCH, Mark.TO_REMOVE, Mark.HANDLE, Mark.CROSSING)
 SKETCHED = (Mark.WIRE, Mark.SKETCH, Mark.VERTICES)
 REVIEW = (Mark.IN_REVIEW, Mark.PLACE_IN_REVIEW, Mark.SUGGESTION)
 

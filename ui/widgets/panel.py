@@ -195,6 +195,8 @@ class Panel(QWidget):
         form.addRow(tr("Probability"), self._setting("probability", controls.layer(is_readable, tr("None")), tip))
         tip = tr("End every feature at each junction. The pieces keep their attributes.")
         form.addRow(self._setting("split", controls.switch(tr("Split at junctions")), tip))
+        tip = tr("Run the model on the view before you click. Switch it off to spare the battery.")
+        form.addRow(self._setting("ahead", controls.switch(tr("Work ahead")), tip))
         tip = tr("Fill in the layer's form once for each preview. It opens anyway if a constraint demands a value.")
         form.addRow(self._setting("form", controls.switch(tr("Show the attribute form")), tip))
 
