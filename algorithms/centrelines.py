@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .base import Algorithm
-from .model_inputs import INPUT, add_line_settings, line_settings
+from .model_inputs import INPUT, add_line_settings, add_overpass_output, line_settings, write_overpasses
 from .run import Run
 
 
@@ -22,6 +22,7 @@ class Centrelines(Algorithm):
         self.add_raster(INPUT, "Road probability or mask")
         add_line_settings(self, 0.5)
         self.add_vector_output(self.OUTPUT, "Roads")
+        add_overpass_output(self)
 
     def execute(self, run: Run) -> None:
         from ..network.centrelines import centrelines
@@ -33,3 +34,4 @@ class Centrelines(Algorithm):
                 f"{image.name} holds no road at this threshold. Check the raster, or lower the threshold."
             )
         run.write_roads(self.OUTPUT, roads, image)
+        write_overpasses(run, roads, image.grid.crs)

@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from ..installer.packages import EVERYTHING
 from .base import Algorithm
-from .model_inputs import add_line_settings, add_model_inputs, line_settings, segmentation
+from .model_inputs import (
+    add_line_settings,
+    add_model_inputs,
+    add_overpass_output,
+    line_settings,
+    segmentation,
+    write_overpasses,
+)
 from .run import Run
 
 
@@ -25,6 +32,7 @@ class Extract(Algorithm):
         add_model_inputs(self)
         add_line_settings(self, None)
         self.add_vector_output(self.OUTPUT, "Roads")
+        add_overpass_output(self)
 
     def execute(self, run: Run) -> None:
         from ..models.extract import extract
@@ -34,3 +42,4 @@ class Extract(Algorithm):
         if not roads:
             run.feedback.warn("No road was found. Check the sensor and the bands, or lower the threshold.")
         run.write_roads(self.OUTPUT, roads, job.image)
+        write_overpasses(run, roads, job.image.grid.crs)

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from .. import compat
 from .base import Algorithm
 from .extent import add_extent, scene
 from .run import Run
 
 if TYPE_CHECKING:
     from ..models.segment import Segmentation
+    from ..network import Road
     from ..network.centrelines import Settings
 
 INPUT, SAR, MODEL, SENSOR, BANDS, RESOLUTION = "INPUT", "SAR", "MODEL", "SENSOR", "BANDS", "RESOLUTION"
 THRESHOLD, SPUR, GAP, ISLAND = "THRESHOLD", "SPUR", "GAP", "ISLAND"
+TOLERANCE, OVERPASSES = "TOLERANCE", "OVERPASSES"
 
 
 def add_model_inputs(algorithm: Algorithm) -> None:
@@ -54,10 +58,32 @@ def add_line_settings(algorithm: Algorithm, threshold: float | None) -> None:
         (ISLAND, "Drop loose pieces shorter than (m)", 8),
     ):
         algorithm.add_number(name, label, None, advanced=True, help=f"Empty: {widths} times the usual road width.")
+    add_tolerance(algorithm)
+
+
+def add_tolerance(algorithm: Algorithm) -> None:
+    help = "More gives fewer vertices. Empty: a seventh of the usual road width."
+    algorithm.add_number(TOLERANCE, "Follow the roads within (m)", None, 0, 1000, help=help)
+
+
+def add_overpass_output(algorithm: Algorithm) -> None:
+    algorithm.add_vector_output(OVERPASSES, "Likely overpasses, to review", compat.POINTS, optional=True)
+    algorithm.parameterDefinition(OVERPASSES).setCreateByDefault(False)
+
+
+def write_overpasses(run: Run, roads: Iterable[Road], crs: str) -> None:
+    from shapely.geometry import Point
+
+    places = sorted({place for road in roads for place in road.overpasses})
+    if places:
+        run.feedback.info(f"{len(places)} crossings are likely overpasses, and have no node.")
+    rows = ((Point(place), {"number": number}) for number, place in enumerate(places, 1))
+    run.outputs.features(OVERPASSES, rows, {"number": int}, compat.WkbType.Point, crs)
 
 
 def line_settings(run: Run, threshold: float = 0.5) -> Settings:
     from ..network.centrelines import Settings
 
     given = run.number(THRESHOLD)
-    return Settings(threshold if given is None else given, run.number(SPUR), run.number(GAP), run.number(ISLAND))
+    lengths = run.number(SPUR), run.number(GAP), run.number(ISLAND), run.number(TOLERANCE) or None
+    return Settings(threshold if given is None else given, *lengths)

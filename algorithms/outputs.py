@@ -85,9 +85,15 @@ class Outputs:
             feature.setGeometry(to_qgis(shape))
             feature.setAttributes([_plain(attributes.get(field), kind) for field, kind in kinds.items()])
             features.append(feature)
+        self.layer(name, features, fields, wkb_type, core.QgsCoordinateReferenceSystem.fromWkt(crs), style)
+
+    def layer(
+        self, name: str, features: list[Any], fields: Any, wkb_type: Any, system: Any, style: Style | None = None
+    ) -> None:
+        """Write a vector output from QGIS's own features, fields and CRS."""
 
         def write(value: Any) -> str:
-            parameters, system = {**self._parameters, name: value}, core.QgsCoordinateReferenceSystem.fromWkt(crs)
+            parameters = {**self._parameters, name: value}
             sink, where = self._algorithm.parameterAsSink(parameters, name, self._context, fields, wkb_type, system)
             if sink is None or not all(sink.addFeature(feature) for feature in features) or not sink.flushBuffer():
                 raise OutputError(f"Cannot write {Path(where).name}. Check the format, and the free space on its disk.")

@@ -16,6 +16,7 @@ from ..imagery import Grid, Image, Window
 from ..imagery.source import ArraySource
 from ..imagery.warp import warp
 from ..jobs import Feedback
+from ..models.extract import line_evidence
 from ..models.runtime import load_model
 from ..models.segment import Segmentation
 from ..models.shipped import SHIPPED, model_path
@@ -37,6 +38,7 @@ class Extraction:
     spur_m: float | None = None
     gap_m: float | None = None
     island_m: float | None = None
+    tolerance_m: float | None = None
 
     reach_px = HALO_PX
 
@@ -65,15 +67,16 @@ class Extraction:
     def tile(self, mosaic: Mosaic, survey: Any, core: Window) -> list[np.ndarray]:
         # Read in one piece: an `Image` would round the window up to its own tiles, and the model would run on those.
         window = core.grown(HALO_PX).clipped(mosaic.grid.window)
-        probability = Image(ArraySource(mosaic.layer("image", self._probability)(window)), "optical")
+        evidence = Image(ArraySource(mosaic.layer("image", self._evidence, (2,))(window)), "optical")
         local = Window(core.col - window.col, core.row - window.row, core.width, core.height)
-        return [chain + np.r_[window.origin, 0, 0] for chain in tile_chains(probability, local, survey)]
+        return [chain + np.r_[window.origin, 0, 0, 0] for chain in tile_chains(evidence, local, survey)]
 
     def join(self, chains: Iterable[np.ndarray], mosaic: Mosaic, survey: Any, feedback: Feedback) -> list[Road]:
         return join_chains(chains, mosaic.grid, self._settings(survey), feedback, "extract")
 
     def _settings(self, threshold: float) -> Settings:
-        return Settings(threshold if self.threshold is None else self.threshold, self.spur_m, self.gap_m, self.island_m)
+        lengths = self.spur_m, self.gap_m, self.island_m, self.tolerance_m
+        return Settings(threshold if self.threshold is None else self.threshold, *lengths)
 
     def _segmentation(self, scene: Scene) -> Segmentation:
         name = Path(scene.path).name
@@ -82,6 +85,8 @@ class Extraction:
             raise ImageError(f"The SAR folder has no {name}. Give each scene a SAR image of its own name.")
         return Segmentation(scene.open(), twins[0].open() if twins else None, self.model, self.bands, self.resolution_m)
 
-    def _probability(self, scene: Scene, grid: Grid) -> Layer:
-        job = self._segmentation(scene)
-        return job if job.grid == grid else lambda window: warp(job.prediction.read, job.grid, grid, window)[0]
+    def _evidence(self, scene: Scene, grid: Grid) -> Layer:
+        evidence = line_evidence(self._segmentation(scene).prediction)
+        return (
+            evidence.read if evidence.grid == grid else lambda window: warp(evidence.read, evidence.grid, grid, window)
+        )

@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--spur", type=float, metavar="M", help="prune shorter dead ends (default: from the roads' width)")
     add("--gap", type=float, metavar="M", help="bridge shorter gaps (default: from the roads' width)")
     add("--island", type=float, metavar="M", help="drop shorter loose pieces (default: from the roads' width)")
+    add("--tolerance", type=float, metavar="M", help="how closely lines follow (default: from the roads' width)")
     add_run_arguments(parser, TILE_PX)
 
 
@@ -31,7 +32,7 @@ def run(options: argparse.Namespace) -> int:
     from ..batch.extraction import Extraction
     from ..batch.scenes import find_scenes
 
-    lengths = {name: getattr(options, name) for name in ("resolution", "spur", "gap", "island")}
+    lengths = {name: getattr(options, name) for name in ("resolution", "spur", "gap", "island", "tolerance")}
     for name, value in lengths.items():
         if value is not None and not 0 <= value < math.inf:
             raise InputError(f"--{name} cannot be {value}. Give a length in metres, from 0.")

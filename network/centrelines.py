@@ -13,12 +13,13 @@ from ..imagery import Grid, Image, Window
 from ..imagery.memory import release_memory
 from ..jobs import SILENT, Feedback
 from .drawing import as_road
-from .graph import WIDTH, Graph, joined
+from .graph import PAVED, WIDTH, Graph
 from .repair import bridge_gaps, prune_spurs, reach_border, trim_tails
 from .road import Road
-from .shaping import shape
+from .shaping import shape, whole
 from .skeleton import chains, crest
 from .untangling import untangle
+from .widths import steady_width
 
 TILE_PX = 1024
 HALO_PX = 64  # thinning looks about half a width far, so tiles agree on roads up to 100 px wide
@@ -38,6 +39,8 @@ class Settings:
     def __post_init__(self) -> None:
         if not 0 < self.threshold < 1:
             raise InputError(f"A threshold of {self.threshold} is no probability. Give one between 0 and 1.")
+        if self.tolerance_m is not None and not 0 < self.tolerance_m < np.inf:
+            raise InputError(f"Lines cannot follow within {self.tolerance_m} m. Give a length above zero, or none.")
 
 
 def centrelines(
@@ -54,13 +57,18 @@ def centrelines(
             'For imagery, run "Extract roads".'
         )
     top = _top_value(image, feedback.part(0, 0.05))
+    return network_of(image, settings, feedback.part(0.05, 1), method, top)
+
+
+def network_of(image: Image, settings: Settings, feedback: Feedback, method: str, top: float = 1.0) -> list[Road]:
+    """The roads of a raster whose bands are as for `tile_chains`."""
     image = image.resampled()
     cores = list(image.grid.window.tiles(TILE_PX))
     pieces = []
     for index, core in enumerate(cores):
         pieces += tile_chains(image, core, settings.threshold, top)
         release_memory()
-        feedback.progress(0.05 + 0.85 * (index + 1) / len(cores))
+        feedback.progress(0.9 * (index + 1) / len(cores))
     return join_chains(pieces, image.grid, settings, feedback.part(0.9, 1), method)
 
 
@@ -78,10 +86,14 @@ def _top_value(image: Image, feedback: Feedback) -> float:
 
 
 def tile_chains(image: Image, core: Window, threshold: float, top: float = 1.0) -> list[np.ndarray]:
-    """One tile's part of the skeleton. `top` is the value that stands for certainty."""
+    """One tile's part of the skeleton. `top` is the value that stands for certainty.
+
+    The first band is the evidence for lines. A second is the probability of pavement, for their widths.
+    """
     window = core.grown(HALO_PX).clipped(image.grid.window)
-    probability = np.fmax(image.values.read(window)[0], 0) / np.float32(top)
-    return chains(crest(cv2.GaussianBlur(probability, (3, 3), 0.6), FAINT_SHARE * threshold), probability, window, core)
+    probability, *surface = np.fmax(image.values.read(window), 0) / np.float32(top)
+    mask = crest(cv2.GaussianBlur(probability, (3, 3), 0.6), FAINT_SHARE * threshold)
+    return chains(mask, probability, window, core, *surface)
 
 
 def join_chains(
@@ -92,7 +104,7 @@ def join_chains(
     method: str = "centrelines",
 ) -> list[Road]:
     """The network from the chains of all tiles."""
-    graph = Graph(pieces)
+    graph = Graph(points if points.shape[1] > PAVED else np.c_[points, points[:, WIDTH]] for points in pieces)
     graph.merge_chains()
     if not graph.edges:
         return []
@@ -123,6 +135,6 @@ def join_chains(
     tolerance_px = settings.tolerance_m and settings.tolerance_m / resolution_m
     roads = []
     for street in shape(graph, tolerance_px, feedback=feedback.part(0.5, 1)):
-        width_m = resolution_m * float(np.median(joined([stretch.points for stretch in street])[:, WIDTH]))
+        width_m = resolution_m * steady_width(whole(street).points[:, PAVED])
         roads += [as_road(stretch, grid, width_m, method) for stretch in street]
     return roads

@@ -122,7 +122,7 @@ def _corners(dense: np.ndarray, tolerance: float, rounding: int) -> np.ndarray:
         if turn < SLIGHT_TURN:
             return bool(turn > 0 and np.abs(aside).max() <= tolerance)
         along = np.linspace(-1, 1, len(aside))
-        return bool(np.abs(aside - aside.mean() - along * (along @ aside) / (along @ along)).max() <= tolerance)
+        return bool(np.abs(aside - aside.mean() - along * (along @ aside) / (along @ along)).max() <= 0.75 * tolerance)
 
     if len(dense) < 3:
         return np.arange(len(dense))

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .lines import length
+from .lines import length, resample
 
 Node = tuple[float, float]
 XY = slice(0, 2)
-CONFIDENCE, WIDTH = 2, 3
+CONFIDENCE, WIDTH = 2, 3  # the width is that of the band of evidence
+PAVED = 4  # where there is this column: the width of the pavement, or NaN
 JUNCTION_WIDTHS = 0.8  # thinning bends a road this far from a junction, in the junction's own widths
 
 
@@ -213,6 +214,13 @@ def area(ring: np.ndarray) -> float:
     """Signed by the way that the ring turns."""
     x, y = (ring - ring[0]).T
     return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
+
+
+def edge_along(path: np.ndarray, confidence: np.ndarray | float, width: float) -> np.ndarray:
+    """A path as an edge. `confidence` is one value, or evenly spread along it."""
+    points, values = resample(path, 1.0), np.atleast_1d(confidence)
+    spread = np.interp(np.linspace(0, 1, len(points)), np.linspace(0, 1, len(values)), values)
+    return np.column_stack([points, spread, np.full(len(points), width)])
 
 
 def straight(start: np.ndarray, end: np.ndarray) -> np.ndarray:

@@ -266,8 +266,9 @@ def _vertices(street: _Street, visits: Sequence[_Visit], ends: Sequence[np.ndarr
     vertices = [ends[0], *leads[0], *street.shape.between(*limits), *leads[1], ends[1]]
     if isinstance(street.shape, Polyline):
         for _ in range(2):  # a node does the work of a vertex close to it
-            while len(vertices) > 2 and project(vertices[1], vertices[0], vertices[2])[0] < 0.7 * tolerance:
-                if len(vertices) <= 4 and (ends[0] == ends[1]).all():
+            while len(vertices) > (4 if (ends[0] == ends[1]).all() else 2):
+                is_close = math.dist(vertices[0], vertices[1]) < 2 * street.width
+                if project(vertices[1], vertices[0], vertices[2])[0] > (0.7 if is_close else 0.3) * tolerance:
                     break
                 del vertices[1]
             vertices.reverse()

@@ -7,9 +7,12 @@ import numpy as np
 from skimage.morphology import skeletonize
 
 from ..imagery import Window
+from .lines import unit
+from .widths import surface_widths
 
 CREST_SHARE = 0.6
 CREST_PX = 9
+AXIS_PX = 4
 HOLE_PX = 40  # a hole of smaller area is a car or noise, not a traffic island
 
 
@@ -27,10 +30,17 @@ def crest(probability: np.ndarray, floor: float) -> np.ndarray:
     return mask
 
 
-def chains(mask: np.ndarray, probability: np.ndarray, window: Window, core: Window | None = None) -> list[np.ndarray]:
+def chains(
+    mask: np.ndarray,
+    probability: np.ndarray,
+    window: Window,
+    core: Window | None = None,
+    surface: np.ndarray | None = None,
+) -> list[np.ndarray]:
     """The skeleton of `mask`, which covers `window`, as runs of (col, row, confidence, width_px) between its nodes.
 
     With a `core`, only the links that start inside it are kept, so the chains of neighbouring cores meet end to end.
+    With the probability of a `surface`, a fifth column gives the pavement's width.
     """
     if not mask.any():
         return []
@@ -41,6 +51,8 @@ def chains(mask: np.ndarray, probability: np.ndarray, window: Window, core: Wind
     rows, cols = pixels // stride - 1, pixels % stride - 1
     half_width = cv2.distanceTransform(mask, cv2.DIST_L2, 3)[rows, cols].clip(max=min(mask.shape))
     table = np.c_[cols + window.col + 0.5, rows + window.row + 0.5, probability[rows, cols], 2 * half_width - 0.5]
+    if surface is not None:
+        table = np.c_[table, surface_widths(surface, table[:, :2] - window.origin, _normals(skeleton, rows, cols))]
     owned = (core or window).contains(table[:, :2])
     east, south, west = flat[pixels + 1], flat[pixels + stride], flat[pixels - 1]
     neighbours: list[list[int]] = [[] for _ in pixels]
@@ -53,6 +65,13 @@ def chains(mask: np.ndarray, probability: np.ndarray, window: Window, core: Wind
     on_seam = ~(core or window.grown(2)).grown(-1).contains(table[:, :2])
     is_node = (on_seam | (np.fromiter(map(len, neighbours), int, len(pixels)) != 2)).tolist()
     return [table[run] for run in _walk(neighbours, is_node)]
+
+
+def _normals(skeleton: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """Across the main axis of the skeleton's pixels round each of them. The skeleton has a border of one pixel."""
+    y, x = np.mgrid[-AXIS_PX : AXIS_PX + 1, -AXIS_PX : AXIS_PX + 1].reshape(2, -1)
+    near = np.pad(skeleton, AXIS_PX - 1)[rows[:, None] + AXIS_PX + y, cols[:, None] + AXIS_PX + x]
+    return unit(np.arctan2(near @ (2 * x * y), near @ (x * x - y * y)) / 2 + np.pi / 2)
 
 
 def _walk(neighbours: list[list[int]], is_node: list[bool]) -> list[list[int]]:

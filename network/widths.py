@@ -7,7 +7,7 @@ import numpy as np
 from ..imagery.strips import edge_offsets, sample_points
 
 REACH_PX = 40  # a road that is wider than twice this is open ground
-PAVED = 0.5
+SURE = 0.5
 OFF_CENTRE_PX = 3.0
 LEAST_MEASURED = 0.25  # the share of a street at which it must be measured
 EDGE_OFFSETS = np.arange(-16, 16.1, 0.5)
@@ -22,10 +22,10 @@ def surface_widths(surface: np.ndarray, points: np.ndarray, normals: np.ndarray)
     for start in range(0, len(points), 4096):
         part = slice(start, start + 4096)
         rays = sample_points(surface, points[part, None, None] + normals[part, None, None] * steps)
-        first = (~(rays >= PAVED)).argmax(axis=-1)[..., None]
+        first = (~(rays >= SURE)).argmax(axis=-1)[..., None]
         inside, outside = (np.take_along_axis(rays, index, -1)[..., 0] for index in (first - 1, first))
         with np.errstate(invalid="ignore", divide="ignore"):
-            sides = np.where(first[..., 0] > 0, first[..., 0] - (PAVED - outside) / (inside - outside), np.nan)
+            sides = np.where(first[..., 0] > 0, first[..., 0] - (SURE - outside) / (inside - outside), np.nan)
         # Where one side runs on, into a car park or the other carriageway, the nearer edge tells the width.
         widths[part] = np.fmin(sides.sum(axis=1), 2 * np.fmin(*sides.T) + OFF_CENTRE_PX)
     return widths

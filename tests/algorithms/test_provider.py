@@ -11,6 +11,7 @@ PUBLIC = {
     "segment": "INPUT SAR MODEL OUTPUT",
     "centrelines": "INPUT OUTPUT",
     "extract": "INPUT SAR MODEL OUTPUT",
+    "tidy": "INPUT IMAGE OUTPUT",
     "trainingtiles": "INPUT ROADS SAR OUTPUT",
     "teach": "INPUT ROADS MINUTES AREA SENSOR MODEL OUTPUT",
     "fuse": "SAR OPTICAL DEM ROAD_WIDTH OUTPUT LINES",

@@ -10,7 +10,7 @@ from ...imagery import Window
 from ...imagery.filling import fill_with_mean
 from ...network import Road
 from ...network.drawing import as_road
-from ...network.graph import XY, Graph, Node
+from ...network.graph import XY, Graph, Node, edge_along
 from ...network.lines import distances, length, normals, resample, runs
 from ...network.shaping import Stretch, shape, whole
 from ...network.widths import REACH_PX, steady_width, surface_widths, width_between_edges
@@ -52,16 +52,13 @@ def draw_road(view: View, edge: np.ndarray, keep_ends: bool) -> Road:
 
 
 def as_edge(path: np.ndarray, confidence: np.ndarray | float) -> np.ndarray:
-    """A path as an edge of the graph. `confidence` is one value, or evenly spread along it."""
-    points, values = resample(path, 1.0), np.atleast_1d(confidence)
-    spread = np.interp(np.linspace(0, 1, len(points)), np.linspace(0, 1, len(values)), values)
-    return np.column_stack([points, spread, np.full(len(points), ROAD_PX)])
+    return edge_along(path, confidence, ROAD_PX)
 
 
 def measure_width(view: View, line: np.ndarray) -> float:
     """In pixels, from the model's surface if it gives one, and else from the image. NaN if it cannot be measured."""
     points = resample(line, max(WIDTH_STEP_PX, length(line) / WIDTH_SAMPLES))
-    surface = getattr(view.logits, "surface", None)
+    surface = view.logits.surface if view.logits else None
     if surface is None:
         points = resample(line, WIDTH_STEP_PX)
         points = points[max(0, (len(points) - WIDTH_SAMPLES) // 2) :][:WIDTH_SAMPLES]
@@ -71,8 +68,7 @@ def measure_width(view: View, line: np.ndarray) -> float:
     window = Window.around(points, REACH_PX).clipped(view.image.grid.window)
     if window.empty:
         return np.nan
-    paved = surface.read(window).reshape(window.height, window.width)
-    return steady_width(surface_widths(paved, points - window.origin, normals(points)))
+    return steady_width(surface_widths(surface.read(window), points - window.origin, normals(points)))
 
 
 def _width_m(view: View, street: Stretch) -> float:
