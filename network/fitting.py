@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +10,14 @@ from shapely.geometry import LineString
 
 from .lines import distances, nearest_on_line, smooth, unit
 
-SMOOTHING_TOLERANCES = 3.0  # the Gaussian's sigma; it rounds a right angle by about one tolerance
-SLIGHT_TURN = math.cos(math.radians(12))
+SMOOTHING_TOLERANCES = 2.0  # the Gaussian's sigma
+CANDIDATE_TOLERANCES = 0.12
+BATCH = 96  # candidates; the work grows with their square
+UNTRUSTED_WEIGHT = 0.05
+# Misses, in tolerances.
+WOBBLE = 0.3  # so much scatter costs next to nothing, however long the segment
+VERTEX_WORTH_PX = 10.0  # a vertex pays if it saves missing by the tolerance over this length
+END_MISS, END_SLACK = 0.6, 0.8  # what a segment may miss its ends by, and how much more costs a vertex
 ROUNDNESS = 0.06  # the scatter of a ring's radius, as a share of it; a square's is 0.11
 CIRCLE_STEP = math.radians(22.5)  # the most that a circle turns at one vertex
 OVERRUN_PX = 200.0  # how far a polyline's first and last segments reach on
@@ -47,10 +52,12 @@ class Polyline:
     def __init__(self, points: np.ndarray, trusted: np.ndarray, tolerance: float) -> None:
         kept = np.flatnonzero(trusted) if trusted.sum() > 3 else np.arange(len(points))
         span = np.arange(kept[0], kept[-1] + 1)
-        sigma = max(1.5, SMOOTHING_TOLERANCES * tolerance)
-        dense = smooth(np.column_stack([np.interp(span, kept, axis) for axis in points[kept].T]), sigma)
-        corners = _corners(dense, tolerance, round(sigma))
-        self.vertices = _refitted(dense, corners, np.where(trusted[span], 1, 0.05), tolerance, round(sigma))
+        origin = points[kept[0]]
+        dense = np.column_stack([np.interp(span, kept, axis) for axis in (points[kept] - origin).T])
+        dense = smooth(dense, SMOOTHING_TOLERANCES * max(1.0, tolerance))
+        moments = _moments(dense, np.where(trusted[span], 1, UNTRUSTED_WEIGHT))
+        corners = _corners(dense, moments, tolerance)
+        self.vertices = origin + _vertices(dense[corners], moments[:, corners], tolerance)
         self._indices = corners + kept[0]
         self._along = distances(self.vertices)
         moves = np.diff(self.vertices, axis=0)
@@ -104,62 +111,67 @@ class Circle:
         return self.centre + self.radius * unit(along / self.radius)
 
 
-def _corners(dense: np.ndarray, tolerance: float, rounding: int) -> np.ndarray:
-    """The indices of the vertices: Douglas and Peucker's, less those that a better placed segment does without.
+def _moments(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Running sums, as (6, point), whose differences give the least-squares line of any run of points."""
+    x, y = points.T
+    terms = weights * np.array([np.ones(len(x)), x, y, x * x, y * y, x * y])
+    return np.cumsum(terms, axis=1) - terms / 2
 
-    Smoothing has rounded each corner over about `rounding` points, so those are not held against a segment.
-    """
 
-    def offsets(first: int, last: int) -> np.ndarray:
-        chord = dense[last] - dense[first]
-        return cross(dense[first : last + 1] - dense[first], chord) / max(math.hypot(*chord), 1e-9)
+def _lines(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """For differences of `_moments`: the x and y of each line's middle, its angle, and its mean square miss."""
+    x, y, xx, yy, xy = sums[1:] / sums[0]
+    xx, yy, xy = xx - x * x, yy - y * y, 2 * (xy - x * y)
+    return x, y, np.arctan2(xy, xx - yy) / 2, (xx + yy - np.hypot(xx - yy, xy)) / 2
 
-    def is_straight(first: int, corner: int, last: int) -> bool:
-        before, after = dense[corner] - dense[first], dense[last] - dense[corner]
-        turn = before @ after / max(math.hypot(*before) * math.hypot(*after), 1e-9)
-        trim = min(rounding, (last - first) // 6)
-        aside = offsets(first + trim, last - trim)
-        if turn < SLIGHT_TURN:
-            return bool(turn > 0 and np.abs(aside).max() <= tolerance)
-        along = np.linspace(-1, 1, len(aside))
-        return bool(np.abs(aside - aside.mean() - along * (along @ aside) / (along @ along)).max() <= 0.75 * tolerance)
 
-    if len(dense) < 3:
-        return np.arange(len(dense))
-    numbered = LineString(np.c_[dense, np.arange(len(dense))])
-    is_closed = math.dist(dense[0], dense[-1]) <= tolerance
-    corners = [round(vertex[2]) for vertex in numbered.simplify(tolerance, is_closed).coords]
-    for _ in range(2):
-        place = 1
-        while place < len(corners) - 1:
-            first, corner, last = corners[place - 1 : place + 2]
-            if is_straight(first, corner, last):
-                del corners[place]
-                continue
-            apex = first + int(np.abs(offsets(first, last)).argmax())  # this evens out the steps of a bend
-            if first < apex < last and apex != corner:
-                worst = max(np.abs(offsets(first, apex)).max(), np.abs(offsets(apex, last)).max())
-                corners[place] = apex if worst <= tolerance else corner
-            place += 1
+def _corners(dense: np.ndarray, moments: np.ndarray, tolerance: float) -> np.ndarray:
+    """The indices of the vertices. Douglas and Peucker's at a fine tolerance are the candidates."""
+    numbered = LineString(np.c_[dense, np.arange(len(dense))]).simplify(CANDIDATE_TOLERANCES * tolerance, False)
+    candidates = np.asarray(numbered.coords)[:, 2].astype(int) if numbered else np.array([0, len(dense) - 1])
+    corners, start = [0], 0
+    while start < len(candidates) - 1:  # a batch at a time, each from the last corner but one
+        first = int(np.searchsorted(candidates, corners[-1]))
+        batch = np.r_[corners[-1], candidates[max(first + 1, start - BATCH // 2) : start + BATCH]]
+        start += BATCH - 1
+        chosen = batch[_cheapest_path(_segment_costs(dense[batch], moments[:, batch], tolerance))].tolist()
+        corners += chosen[1 : None if start >= len(candidates) - 1 else -1]
     return np.array(corners)
 
 
-def _refitted(
-    dense: np.ndarray, corners: Sequence[int] | np.ndarray, weights: np.ndarray, tolerance: float, rounding: int
-) -> np.ndarray:
-    """The vertices where the segments' own least-squares lines meet, which makes a rounded corner sharp again."""
-    starts, index = np.asarray(corners)[:-1], np.arange(len(dense))
-    to_corner = np.abs(index - np.asarray(corners)[np.rint(np.interp(index, corners, range(len(corners)))).astype(int)])
-    weights = weights * np.where(to_corner < rounding, 0.2, 1)
-    x, y = (dense - dense[0]).T
-    total, *sums = np.add.reduceat(weights * [np.ones(len(x)), x, y, x * x - y * y, x * y], starts, axis=1)
-    x, y, difference, product = sums / total
-    middles = np.c_[x, y] + dense[0]
-    directions = unit(np.arctan2(2 * (product - x * y), difference - x * x + y * y) / 2)
-    chords = np.diff(dense[corners], axis=0)
-    is_short = np.diff(corners) < 3
-    directions[is_short] = (chords / np.hypot(*chords.T).clip(1e-9)[:, None])[is_short]
-    sides = (np.arange(len(corners))[:, None] - (1, 0)).clip(0, len(starts) - 1)
-    near = dense[corners]
-    moves = meeting_point(middles[sides], directions[sides], np.full(sides.shape, 0.2), near) - near
+def _segment_costs(points: np.ndarray, moments: np.ndarray, tolerance: float) -> np.ndarray:
+    """The cost, in vertices, of one segment from each point (column) to each later one (row)."""
+    stops, starts = np.nonzero(np.tri(len(points), k=-1, dtype=bool))
+    sums = moments[:, stops] - moments[:, starts]
+    x, y, angle, variance = _lines(sums)
+    (dx, dy), ends = unit(angle).T, np.array([starts, stops])
+    misses = np.abs((points[ends, 0] - x) * dy - (points[ends, 1] - y) * dx) / tolerance
+    along = (points[stops, 0] - points[starts, 0]) * dx + (points[stops, 1] - points[starts, 1]) * dy
+    costs = np.full((len(points), len(points)), np.inf)
+    costs[stops, starts] = (
+        1
+        + sums[0] * np.maximum(variance / tolerance**2 - WOBBLE**2, 0.1 * variance / tolerance**2) / VERTEX_WORTH_PX
+        + (np.maximum(misses - END_MISS, 0) ** 2).sum(axis=0) / END_SLACK**2
+        + np.maximum(0.5 * sums[0] - np.abs(along) - tolerance, 0)  # it doubles back
+    )
+    return costs
+
+
+def _cheapest_path(costs: np.ndarray) -> list[int]:
+    totals, sources = np.zeros(len(costs)), [0]
+    for stop in range(1, len(costs)):
+        options = totals + costs[stop]
+        sources.append(int(options.argmin()))
+        totals[stop] = options[sources[-1]]
+    path = [len(costs) - 1]
+    while path[-1]:
+        path.append(sources[path[-1]])
+    return path[::-1]
+
+
+def _vertices(near: np.ndarray, moments: np.ndarray, tolerance: float) -> np.ndarray:
+    """Where the segments' own least-squares lines meet, which makes a rounded corner sharp again."""
+    x, y, angle, _ = _lines(np.diff(moments, axis=1))
+    sides = (np.arange(len(near))[:, None] - (1, 0)).clip(0, len(x) - 1)
+    moves = meeting_point(np.c_[x, y][sides], unit(angle)[sides], np.full(sides.shape, 0.2), near) - near
     return near + moves * np.minimum(1, 2.5 * tolerance / np.hypot(*moves.T).clip(1e-9))[:, None]

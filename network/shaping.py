@@ -132,7 +132,7 @@ def _fit_streets(
             node = node_at(points[index])
             if graph.degree(node) > 2 or node in anchors:
                 trusted[_junction_zone(points, index, own_width)] = False
-            elif graph.degree(node) == 1:  # the tip of a thinned road curls into a corner
+            elif graph.degree(node) == 1 and node not in graph.kept:  # the tip of a thinned road curls into a corner
                 trusted[max(0, index - round(own_width / 2)) : index + round(own_width / 2) + 1] = False
         fit = round_shape or Polyline(points[:, XY], trusted, tolerance)
         street = _Street(points, own_width, fit, float(np.clip(trusted.sum() / (2 * own_width), 0.02, 1)))
