@@ -232,7 +232,7 @@ def _place_on(known: KnownRoads, node: Node, visits: Sequence[_Visit]) -> np.nda
         return origin
     points, directions = np.array([known.nearest(origin)[1:], *(v.foot(origin)[1:] for v in visits)]).transpose(1, 0, 2)
     place = meeting_point(points, directions, np.array([THROUGH_WEIGHT, *(v.street.weight for v in visits)]), origin)
-    reach = min(min(2 * visit.street.width, len(visit.street.points) / 3) for visit in visits)
+    reach = np.min([(2 * visit.street.width, len(visit.street.points) / 3) for visit in visits])
     return known.junction(place) if math.dist(place, origin) < reach else origin
 
 

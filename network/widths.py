@@ -18,7 +18,7 @@ EDGE_SCATTER = 0.25  # the most that widths between edges may differ from their 
 def surface_widths(surface: np.ndarray, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
     """The breadth of the pavement through each point of a probability. NaN where there is none, or it has no end."""
     widths = np.full(len(points), np.nan)
-    steps = np.arange(REACH_PX + 1, dtype=np.float32)[:, None] * np.float32([[[1]], [[-1]]])
+    steps = np.arange(REACH_PX + 1, dtype=np.float32)[:, None] * np.array([[[1]], [[-1]]], np.float32)
     for start in range(0, len(points), 4096):
         part = slice(start, start + 4096)
         rays = sample_points(surface, points[part, None, None] + normals[part, None, None] * steps)
