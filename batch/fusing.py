@@ -39,10 +39,10 @@ ROLES = ("optical", "sar", "dem")
 class Fusing:
     settings: FusionSettings
 
-    reach_px = 512  # more than all stages together, at their greatest settings
+    reach_px = 640  # more than all stages together, at their greatest settings
 
     def describe(self) -> dict[str, Any]:
-        joining = {option.name for option in options("prune")}
+        joining = {option.name for option in options("prune") if option.metadata["stages"] == ("prune",)}
         return {
             "command": "fuse",
             **{name: value for name, value in asdict(self.settings).items() if name not in joining},
@@ -76,7 +76,7 @@ class Fusing:
         return survey
 
     def tile(self, mosaic: Mosaic, survey: Any, core: Window) -> list[np.ndarray]:
-        return network.tile_chains(self._chain(mosaic, survey), core)
+        return network.tile_chains(self._chain(mosaic, survey), self.settings, core)
 
     def join(self, chains: Iterable[np.ndarray], mosaic: Mosaic, survey: Any, feedback: Feedback) -> list[Road]:
         return network.join_chains(chains, mosaic.grid, self.settings, feedback)

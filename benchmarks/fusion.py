@@ -48,6 +48,30 @@ def true_points(scene: Path) -> np.ndarray:
     return points(shape(feature["geometry"]) for feature in features)
 
 
+def scenes(split: str) -> list[Path]:
+    """The optical image of each pair."""
+    return [
+        lines.with_suffix(".tif") for lines in sorted(shared_data(f"los-angeles/{split}/optical").glob("*.geojson"))
+    ]
+
+
+def matches(found: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Points that are correct, drawn, complete and true. Scenes are pooled by adding these."""
+    return np.array([near(found, truth).sum(), len(found), near(truth, found).sum(), len(truth)])
+
+
+def accuracy(counts: np.ndarray) -> dict[str, float]:
+    precision, recall = counts[0] / max(counts[1], 1), counts[2] / counts[3]
+    return {"precision": precision, "recall": recall, "f1": 2 * precision * recall / max(precision + recall, 1e-9)}
+
+
+def score_rules(rules: str) -> dict[str, float]:
+    """The whole chain's precision, recall and F1 on the validation pairs, by "published" or "improved" rules."""
+    settings = replace(FREEWAYS, rules=rules)
+    counts = [matches(points(fuse(*pair(path), None, settings)[0]), true_points(path)) for path in scenes("val")]
+    return accuracy(np.sum(counts, axis=0))
+
+
 def pair(scene: Path) -> tuple[Image, Image]:
     return open_image(scene.parents[1] / "sar" / scene.name, "sar"), open_image(scene, "optical")
 

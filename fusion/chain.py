@@ -27,7 +27,7 @@ from .inputs import (
     within_reach,
 )
 from .median import median_reach_px, rotated_median
-from .optical import optical_cue_layer, optical_roads
+from .optical import optical_cue_layer, optical_reach_px, optical_roads
 from .sar import area_reach_px, sar_cue_layer, sar_roads
 from .segments import segment_reach_px
 from .settings import TILE_PX, FusionSettings
@@ -49,9 +49,13 @@ class Chain:
         half_px = half_stretch_px(self.inputs.dem_pixel_m, settings)
 
         def fused(sar: np.ndarray, optical: np.ndarray, height_m: np.ndarray | None = None) -> np.ndarray:
-            score = without_water(decide(sar, optical[0], settings), optical[1])
-            if height_m is not None:
-                score = reject_ridges(score, height_m, half_px, settings)
+            def level(score: np.ndarray) -> np.ndarray:
+                return score if height_m is None else reject_ridges(score, height_m, half_px, settings)
+
+            if settings.published:  # the DEM judges only the SAR roads, and NDWI only the optical ones
+                score = decide(level(sar), optical[0], settings)
+            else:
+                score = level(without_water(decide(sar, optical[0], settings), optical[1]))
             return np.stack([rotated_median(score, settings), sar, optical[0]])
 
         reach = decision_reach_px(settings) + median_reach_px(settings) + (segment_reach_px(half_px) if dem else 0)
@@ -76,7 +80,9 @@ class Chain:
         if not (layer and thresholds):
             return np.full((2, window.height, window.width), np.nan, np.float32)
         cues = optical_cue_layer(layer, grid, settings)
-        return Stage(partial(optical_roads, thresholds=thresholds, settings=settings), [cues], 1, grid)(window)
+        return Stage(
+            partial(optical_roads, thresholds=thresholds, settings=settings), [cues], optical_reach_px(settings), grid
+        )(window)
 
 
 def prepare(
@@ -140,7 +146,7 @@ def trace_map(
     maps: Layer, grid: Grid, settings: FusionSettings, feedback: Feedback, tile_px: int = TILE_PX
 ) -> list[Road]:
     """The pruned centrelines of a road map."""
-    tiles = each_tile(partial(network.tile_chains, maps), tile_windows(grid, tile_px), feedback.part(0, 0.9))
+    tiles = each_tile(partial(network.tile_chains, maps, settings), tile_windows(grid, tile_px), feedback.part(0, 0.9))
     return network.join_chains((run for runs in tiles for run in runs), grid, settings, feedback.part(0.9, 1))
 
 

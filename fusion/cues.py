@@ -52,9 +52,9 @@ def missing_share(plane: np.ndarray) -> np.ndarray | None:
     return missing.astype(np.float32) if missing.any() else None
 
 
-def least_contrast(chosen: float | None, for_streets: float, settings: FusionSettings) -> float:
+def least_contrast(for_streets: float, settings: FusionSettings) -> float:
     """In deviations. Streets are common enough to widen the scene's own spread; motorways must stand out from them."""
-    return chosen or float(np.interp(np.log(settings.road_width), np.log([10, 50]), [for_streets, 4.5]))
+    return float(np.interp(np.log(settings.road_width), np.log([10, 50]), [for_streets, 4.5]))
 
 
 def centre_and_spread(values: np.ndarray) -> tuple[float, float]:

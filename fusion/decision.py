@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .segments import Segments, segment_reach_px
+from .segments import WHOLE_SEGMENT_PX, Segments, segment_reach_px
 from .settings import SURE, WIDTH_PX, FusionSettings
 
 # Together above 1, as a mean of two maps has less noise than either. Each above a half, so a certain road stays.
 SAR_GAIN, OPTICAL_GAIN = np.float32(0.54), np.float32(0.74)
-HALF_STRETCH_PX = 16 * WIDTH_PX
 
 
 def by_evidence(sar: np.ndarray, optical: np.ndarray) -> np.ndarray:
@@ -22,7 +21,7 @@ def by_overlap(sar: np.ndarray, optical: np.ndarray, min_overlap: float) -> np.n
 
     The printed equation 10 keeps the segments under the threshold; its text and its results need those above.
     """
-    segments = Segments(sar, HALF_STRETCH_PX, SURE * 0.8)
+    segments = Segments(sar, WHOLE_SEGMENT_PX, SURE * 0.8)
     on_road = segments.sample(optical) >= SURE
     confirmed = segments.total(on_road) >= min_overlap * segments.total(np.ones(len(on_road)))
     return np.maximum(optical, sar * segments.near(confirmed, WIDTH_PX))
@@ -30,7 +29,7 @@ def by_overlap(sar: np.ndarray, optical: np.ndarray, min_overlap: float) -> np.n
 
 def decide(sar: np.ndarray, optical: np.ndarray, settings: FusionSettings) -> np.ndarray:
     """Fuse by the chosen rule. Where only one map has data, it stands as it is."""
-    fused = by_overlap(sar, optical, settings.min_overlap) if settings.rule == "overlap" else by_evidence(sar, optical)
+    fused = by_overlap(sar, optical, settings.min_overlap) if settings.by_overlap else by_evidence(sar, optical)
     return np.where(np.isnan(sar), optical, np.where(np.isnan(optical), sar, fused))
 
 
@@ -40,4 +39,4 @@ def without_water(score: np.ndarray, water: np.ndarray) -> np.ndarray:
 
 
 def decision_reach_px(settings: FusionSettings) -> int:
-    return segment_reach_px(HALF_STRETCH_PX) if settings.rule == "overlap" else 0
+    return segment_reach_px(WHOLE_SEGMENT_PX) if settings.by_overlap else 0

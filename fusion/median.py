@@ -6,7 +6,7 @@ import numpy as np
 
 from .settings import FAINT, SURE, WIDTH_PX, FusionSettings
 from .stage import in_blocks
-from .templates import Rectangle, rectangles
+from .templates import Rectangle, best_mean, rectangles
 
 JUST_UNDER = np.float32(0.99)
 
@@ -17,11 +17,7 @@ def _templates(settings: FusionSettings) -> list[Rectangle]:
 
 def any_median(mask: np.ndarray, settings: FusionSettings) -> np.ndarray:
     """The union, over the angles, of a mask's median under the rectangle, which is 1 where its mean is over half."""
-    ones, most = mask.astype(np.float32), np.zeros(mask.shape, np.float32)
-    if mask.any():
-        for template in _templates(settings):
-            np.maximum(most, template.mean(ones), out=most)
-    return most > 0.501  # a tie must not turn on rounding
+    return best_mean(mask, _templates(settings)) > 0.501  # a tie must not turn on rounding
 
 
 def rotated_median(score: np.ndarray, settings: FusionSettings) -> np.ndarray:

@@ -23,16 +23,16 @@ from .settings import FAINT, SURE, FusionSettings
 from .stage import Layer, tile_windows
 
 SOURCES = ("sar", "optical")
-GAP_WIDTHS, SPUR_WIDTHS = 8, 8
+GAP_WIDTHS = 8
 TAIL_SCORE = 0.9 * SURE  # a line goes on while its score is above this, on balance
 SUPPORT_SHARE = 0.5  # a source supports a line if it sees at least a faint road along this share of it
 
 
-def tile_chains(maps: Layer, core: Window) -> list[np.ndarray]:
+def tile_chains(maps: Layer, settings: FusionSettings, core: Window) -> list[np.ndarray]:
     """One tile's part of the skeleton. `maps` gives the road map and then each source's, which add a column each."""
     window = core.grown(SKELETON_REACH_PX)
     planes = maps(window).reshape(-1, window.height, window.width)
-    runs = skeleton(planes[0], window, core)
+    runs = skeleton(np.float32(planes[0] >= SURE) if settings.published else planes[0], window, core)
     places = [(run[:, :2] - window.origin).astype(int).T for run in runs]
     return [np.c_[run, planes[1:, rows, cols].T].astype(np.float32) for run, (cols, rows) in zip(runs, places)]
 
@@ -44,8 +44,11 @@ def join_chains(
     runs = list(chains)
     width = settings.road_width
     graph = Graph(_whole_edges(runs))
-    trim_tails(graph, TAIL_SCORE)  # or the faint ends of clutter would be bridged into loops
-    repair = centrelines.Settings(TAIL_SCORE, SPUR_WIDTHS * width, GAP_WIDTHS * width, settings.min_length * width)
+    if settings.published:  # only the spurs that thinning leaves are removed
+        repair = centrelines.Settings(TAIL_SCORE, gap_m=0, island_m=0)
+    else:
+        trim_tails(graph, TAIL_SCORE)  # or the faint ends of clutter would be bridged into loops
+        repair = centrelines.Settings(TAIL_SCORE, gap_m=GAP_WIDTHS * width, island_m=settings.min_length * width)
     roads = centrelines.join_chains(graph.edges.values(), grid, repair, feedback.part(0, 0.8), "fuse")
     lines = [grid.to_pixel(coordinates(road.line)) for road in roads]
     kept = np.flatnonzero(keep_connected(lines, settings))

@@ -13,13 +13,16 @@ from ..imagery import Grid, Image, Window
 from .cues import CueSum, cue_reach_px, fill_with_local_mean, least_contrast, missing_share, nodata_gain, templates
 from .settings import WIDTH_PX, FusionSettings
 from .stage import Layer, Stage, in_blocks
-from .templates import box_mean, shifted_sum
+from .templates import best_mean, box_mean, shifted_sum
 
 BRIGHT, DARK, GREY, EDGES, SATURATION, NDWI = range(6)
 # Of the first four cues, for each polarity. Tuned on the benchmark's training scenes.
 WEIGHTS = {"bright": (1.0, 0.0, 0.3, 2.0), "dark": (0.0, 1.0, 0.3, 2.0), "grey": (0.5, 0.0, 2.0, 1.0)}
 BRIGHT_MARGIN = 1.1  # a bright road is also grey and has dark verges, so the other polarities must clearly win
 FLANK_PX = WIDTH_PX
+# The paper gives neither threshold. These score best on the benchmark's training scenes.
+CANDIDATE_PERCENT = 15  # of the land, the least saturated
+TEMPLATE_SHARE = 0.7  # of the template, on candidates
 
 
 def saturation(colours: np.ndarray) -> np.ndarray:
@@ -58,7 +61,9 @@ def optical_cues(planes: np.ndarray, settings: FusionSettings) -> np.ndarray:
     def compute(block: np.ndarray) -> np.ndarray:
         cues = np.full((6, *block.shape[1:]), -np.inf, np.float32)
         cues[SATURATION:] = block[1:]
-        if not np.isnan(block[0]).all():
+        if settings.published:  # its template runs later, on the candidates
+            cues[:SATURATION] = 0
+        elif not np.isnan(block[0]).all():
             brightness, colour, missing = (
                 fill_with_local_mean(block[0]),
                 fill_with_local_mean(block[1]),
@@ -124,7 +129,9 @@ class OpticalThresholds:
             tails["bright"] *= BRIGHT_MARGIN
             polarity = max(tails, key=tails.__getitem__)
         limit = settings.max_saturation
-        if limit is None:
+        if limit is None and settings.published:
+            limit = float(np.percentile(land[SATURATION], CANDIDATE_PERCENT))
+        elif limit is None:
             limit = max(0.3, float(np.percentile(land[SATURATION], 75)))
         return cls(scales[polarity], polarity, limit, water)
 
@@ -137,9 +144,21 @@ def water(cues: np.ndarray, thresholds: OpticalThresholds) -> np.ndarray:
 
 def optical_roads(cues: np.ndarray, thresholds: OpticalThresholds, settings: FusionSettings) -> np.ndarray:
     """The road map, and the water, as (2, h, w). Strong colour halves the score, as trees may hide a road."""
-    score, wet = (
-        thresholds.scale.score(cues, least_contrast(settings.optical_contrast, 2.5, settings)),
-        water(cues, thresholds),
-    )
+    if settings.published:
+        return _published_roads(cues, thresholds, settings)
+    score = thresholds.scale.score(cues, settings.optical_contrast or least_contrast(2.5, settings))
+    wet = water(cues, thresholds)
     score[cues[SATURATION] > thresholds.saturation] *= 0.5
     return np.stack([score * (1 - wet), wet + 0 * score])
+
+
+def _published_roads(cues: np.ndarray, thresholds: OpticalThresholds, settings: FusionSettings) -> np.ndarray:
+    """Figure 3: low saturation and NDWI select the candidates, and a road is where they fill the slender template."""
+    wet = cues[NDWI] > thresholds.ndwi
+    candidates = (cues[SATURATION] <= thresholds.saturation) & ~wet
+    return np.stack([best_mean(candidates, templates(settings)) >= TEMPLATE_SHARE, wet]) + 0 * cues[NDWI]
+
+
+def optical_reach_px(settings: FusionSettings) -> int:
+    """How far `optical_roads` looks."""
+    return cue_reach_px(settings) if settings.published else 1

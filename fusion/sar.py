@@ -11,11 +11,12 @@ import numpy as np
 
 from ..imagery import Grid
 from .cues import CueSum, cue_reach_px, fill_with_local_mean, least_contrast, missing_share, nodata_gain, templates
-from .settings import FAINT, WIDTH_PX, FusionSettings
+from .settings import FAINT, SURE, WIDTH_PX, FusionSettings
 from .stage import Layer, Stage, in_blocks
 
 CONTRAST, FLANKS, RADIANCE, DIRECTION = range(4)
-WEIGHTS = (1.0, 1.0)
+WEIGHTS = {"improved": (1.0, 1.0), "published": (1.0, 0.0)}  # of CONTRAST and FLANKS
+PUBLISHED_CONTRAST = 2.5  # the paper gives none; this scores best on the benchmark's training scenes
 FLANK_PX = 1.25 * WIDTH_PX
 LONG_PX = 8 * WIDTH_PX  # a patch this long passes the area filter, which bounds how far the filter looks
 
@@ -59,13 +60,18 @@ class SarThresholds:
     @classmethod
     def fit(cls, sample: np.ndarray, settings: FusionSettings) -> SarThresholds:
         """From the (4, n) cues of a sample of the scene."""
-        return cls(CueSum.fit(sample, WEIGHTS), float(np.percentile(sample[RADIANCE], settings.sar_radiance)))
+        return cls(
+            CueSum.fit(sample, WEIGHTS[settings.rules]), float(np.percentile(sample[RADIANCE], settings.sar_radiance))
+        )
 
 
 def sar_roads(cues: np.ndarray, thresholds: SarThresholds, settings: FusionSettings) -> np.ndarray:
-    """The road map: contrast and radiance against their thresholds, then the area filter."""
-    score = thresholds.scale.score(cues, least_contrast(settings.sar_contrast, 3, settings))
+    """The road map: contrast and radiance against their thresholds, then the area filter. The paper's is a mask."""
+    usual = PUBLISHED_CONTRAST if settings.published else least_contrast(3, settings)
+    score = thresholds.scale.score(cues, settings.sar_contrast or usual)
     score[cues[RADIANCE] > thresholds.radiance] = 0
+    if settings.published:
+        return 0 * score + large_at_one_angle(score >= SURE, cues[DIRECTION], settings)
     candidates = score >= FAINT
     small = candidates & ~large_at_one_angle(candidates, cues[DIRECTION], settings)
     score[small] = FAINT * 0.99
@@ -73,13 +79,13 @@ def sar_roads(cues: np.ndarray, thresholds: SarThresholds, settings: FusionSetti
 
 
 def large_at_one_angle(candidates: np.ndarray, degrees: np.ndarray, settings: FusionSettings) -> np.ndarray:
-    """The candidates in a large enough patch of one direction. Neighbouring angles count as one, for bends."""
+    """Candidates in a large patch of one direction. The improved rules join neighbouring angles, for bends."""
     steps = np.where(candidates, np.rint(degrees * (settings.angles / 180)), 255).astype(np.uint8)
     places = np.flatnonzero(candidates)
     kept = np.zeros(candidates.size, bool)
     for step in range(settings.angles):
         table = np.zeros(256, np.uint8)
-        table[[step, (step + 1) % settings.angles]] = 1
+        table[[step] if settings.published else [step, (step + 1) % settings.angles]] = 1
         count, labels = cv2.connectedComponents(cv2.LUT(steps, table), connectivity=8)
         chosen = places[table[steps.ravel()[places]] > 0]
         patch = labels.ravel()[chosen]

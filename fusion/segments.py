@@ -15,6 +15,8 @@ from .templates import box_mean
 
 SKELETON_REACH_PX = 6 * WIDTH_PX  # thinning agrees between tiles on anything less than twice as wide
 ERASE_PX = 2 * WIDTH_PX
+# The paper judges whole segments. One longer than this is judged by the part within this distance, so that tiles agree.
+WHOLE_SEGMENT_PX = 40 * WIDTH_PX
 
 
 def skeleton(score: np.ndarray, window: Window, core: Window | None = None, floor: float = FAINT) -> list[np.ndarray]:

@@ -47,13 +47,14 @@ class FusionSettings:
     max_saturation: float | None = _number(None, 0, 1, "Greatest saturation of a road", "optical")
     max_ndwi: float | None = _number(None, -1, 1, "Greatest NDWI of land", "optical")
     max_shift: float | None = _number(None, 0, 1e4, "Greatest shift between the sensors (m; 0 skips it)", "shift")
-    rule: str = _choice(("evidence", "overlap"), "Fusion rule", "decision")
+    rule: str = _choice(("evidence", "overlap"), "Fusion rule (the published rules always use overlap)", "decision")
     # The paper's T.
     min_overlap: float = _number(0.15, 0, 1, "Least overlap of a segment, for the overlap rule", "decision")
     median_length: float = _number(6, 0, 40, "Length of the median filter (road widths; 0 skips it)", "median")
     min_length: float = _number(20, 0, 1e4, "Least length of a lone piece (road widths)", "prune")
     # The paper's minDt.
     max_distance: float = _number(15, 0, 1000, "Greatest distance of a piece from the others (road widths)", "prune")
+    rules: str = _choice(("improved", "published"), "Rules", "sar", "optical", "decision", "terrain", "prune")
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -65,6 +66,15 @@ class FusionSettings:
                 low, high = option.metadata["limits"]
                 if value is None or not low <= value <= high:
                     raise InputError(f"{label} cannot be {value}. Give a number from {low:g} to {high:g}.")
+
+    @property
+    def published(self) -> bool:
+        """Whether to run the chain as Fu et al. print it."""
+        return self.rules == "published"
+
+    @property
+    def by_overlap(self) -> bool:
+        return self.published or self.rule == "overlap"
 
     @property
     def pixel_m(self) -> float:

@@ -102,6 +102,14 @@ def rectangles(angles: int, length_px: float, width_px: float) -> list[Rectangle
     return [Rectangle(180 * step / angles, length_px, width_px) for step in range(angles)]
 
 
+def best_mean(mask: np.ndarray, templates: Sequence[Rectangle]) -> np.ndarray:
+    """At each pixel, the greatest share of any template that the mask fills."""
+    ones, most = mask.astype(np.float32), np.zeros(mask.shape, np.float32)
+    for template in templates if mask.any() else ():
+        np.maximum(most, template.mean(ones), out=most)
+    return most
+
+
 def shifted_sum(array: np.ndarray, offsets: Sequence[Offset]) -> np.ndarray:
     """At each pixel, the sum of the pixels at these offsets. Rows wrap into each other, which keeps the sums flat."""
     flat = np.ascontiguousarray(array).ravel()

@@ -4,6 +4,8 @@ from osgeo import gdal
 from qgis.core import QgsProcessingException
 from shapely import wkt
 
+from waytrace.fusion.chain import fuse
+from waytrace.fusion.settings import FusionSettings
 from waytrace.imagery import open_image
 from waytrace.imagery.writing import write_raster
 
@@ -42,6 +44,12 @@ def test_the_stages_in_a_row_give_what_fuse_gives(run_algorithm, inputs, valley_
     assert all(min(line.hausdorff_distance(road.line) for road in valley_roads) < 7 for line in lines)
     assert aligned["SHIFT_EAST"] < -3  # the shadows lie east of the crests
     assert np.unique(gdal.Open(radar["FEATURES"]).ReadAsArray()[0]).tolist() == list(range(0, 180, 10))
+
+
+def test_one_switch_runs_the_published_chain(run_algorithm, inputs, valley):
+    lines = lines_of(run_algorithm("fuse", **inputs, ROAD_WIDTH=20, RULES=1, LINES="memory:")["LINES"])
+    roads, _ = fuse(*map(valley.image, ("sar", "optical", "dem")), FusionSettings(20, rules="published"))
+    assert [line.length for line in lines] == pytest.approx([road.line.length for road in roads])
 
 
 def test_the_decision_takes_any_two_masks(run_algorithm, valley, tmp_path):

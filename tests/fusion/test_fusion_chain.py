@@ -37,6 +37,12 @@ def test_the_dem_removes_most_ridges_and_hardly_any_road(valley, lengths):
     assert after[0] > 0.95 * before[0] > 0.9
 
 
+def test_the_published_chain_finds_the_roads_and_leaves_the_river(valley, lengths):
+    roads, _ = fuse(*map(valley.image, ("sar", "optical", "dem")), replace(SETTINGS, rules="published"))
+    road, river, _ = lengths(roads)
+    assert road > 0.9 and river < 0.1
+
+
 def test_without_near_infrared_the_river_passes_as_a_road_and_the_log_says_so(valley, lengths):
     said = []
     colour = image(valley.optical[2::-1], valley.grid)
@@ -53,12 +59,12 @@ def test_one_sensor_alone_works_and_says_what_it_skipped(valley, lengths, sensor
     assert skipped in " ".join(said) and "No DEM" in " ".join(said)
 
 
-@pytest.mark.parametrize("rule", ["evidence", "overlap"])
-def test_the_result_does_not_depend_on_the_tile_size(valley, rule, monkeypatch):
+@pytest.mark.parametrize("rules", ["improved", "published"])
+def test_the_result_does_not_depend_on_the_tile_size(valley, rules, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     inputs, settings = (
         [valley.image(name) for name in ("sar", "optical", "dem")],
-        replace(SETTINGS, rule=rule, max_slope=25),
+        replace(SETTINGS, rules=rules, max_slope=25),
     )
     small, large = (fuse(*inputs, settings, tile_px=size)[0] for size in (139, 1024))
     assert len(small) > 3

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from waytrace.errors import InputError
 from waytrace.fusion import optical, sar
+from waytrace.fusion.chain import trace_map
 from waytrace.fusion.cues import cue_reach_px
 from waytrace.fusion.decision import by_overlap, decide
 from waytrace.fusion.median import any_median, rotated_median
@@ -14,10 +15,13 @@ from waytrace.fusion.pruning import keep_connected
 from waytrace.fusion.segments import Segments
 from waytrace.fusion.settings import SURE, FusionSettings
 from waytrace.fusion.shift import estimate_shift, shifted
+from waytrace.fusion.stage import bounded
 from waytrace.fusion.templates import Rectangle, rectangles
-from waytrace.fusion.terrain import profile, reject_ridges
+from waytrace.fusion.terrain import half_stretch_px, profile, reject_ridges
+from waytrace.jobs import SILENT
 
 SETTINGS = FusionSettings(road_width=15)  # pixels of 5 m
+PUBLISHED = FusionSettings(road_width=15, rules="published")
 NOISE = np.random.default_rng(0).random((160, 160), np.float32)
 
 
@@ -93,7 +97,7 @@ def test_saturation_and_ndwi_follow_their_definitions():
 def test_regression_gives_the_slope_and_the_deviation_of_a_segment():
     segments = Segments(drawn(((10, 80), (150, 80))), 20)
     east_m = 5.0 * np.arange(160) * np.ones((160, 1))
-    slope, deviation_m = profile(segments, 0.07 * east_m + 3 * (-1) ** np.arange(160), 5)
+    slope, deviation_m = profile(segments, 0.07 * east_m + 3 * (-1) ** np.arange(160), SETTINGS)
     middle = np.abs(segments.cols - 80) < 30
     assert slope[middle] == pytest.approx(0.07, abs=1e-3) and deviation_m[middle] == pytest.approx(3, abs=0.01)
 
@@ -102,6 +106,29 @@ def test_a_steep_branch_goes_and_the_level_road_it_leaves_stays():
     roads = drawn(((10, 40), (150, 40)), ((80, 40), (80, 150)))
     kept = reject_ridges(roads, np.arange(160.0)[:, None] * np.ones(160), 20, SETTINGS)  # 20 % to the south
     assert kept[40, 10:150].min() == 1 and kept[50:].max() == 0
+
+
+def test_a_road_over_a_hill_is_rejected_only_by_the_published_rules():
+    road, height_m = drawn(((5, 80), (155, 80))), 30 - 0.08 * 5 * np.abs(np.arange(160.0) - 80) * np.ones((160, 1))
+    improved, published = (
+        reject_ridges(road, height_m, half_stretch_px(30, how), how) for how in (SETTINGS, PUBLISHED)
+    )
+    assert improved[80, 10:150].min() == 1 and published[80, 60:100].max() == 0
+
+
+def test_the_published_optical_roads_are_the_grey_dry_and_slender_pixels():
+    bright, grey, river = (drawn(((0, row), (160, row))) for row in (50, 80, 110))
+    grey[60:66, 77:83] = 1  # a roof
+    cues = optical.optical_cues(np.stack([bright, 0.6 - 0.55 * (grey + river), river - 0.5]), PUBLISHED)
+    cues = np.nan_to_num(cues, nan=1)
+    thresholds = optical.OpticalThresholds(None, "grey", saturation=0.2, ndwi=0.1)
+    assert optical.optical_roads(cues, thresholds, PUBLISHED)[0, [50, 63, 80, 110], 80].tolist() == [0, 0, 1, 0]
+
+
+def test_only_the_improved_pruning_bridges_a_gap(valley):
+    road, grid = drawn(((20, 80), (160, 80)), ((178, 80), (340, 80)), size=360), valley.grid
+    layer = bounded(lambda window: road[window.within(grid.window)], grid)
+    assert [len(trace_map(layer, grid, how, SILENT)) for how in (SETTINGS, PUBLISHED)] == [1, 2]
 
 
 def test_an_uneven_segment_goes_but_not_where_the_dem_is_void():
@@ -159,13 +186,10 @@ def test_pruning_drops_only_short_pieces_far_from_all_others():
     def line(row, length):
         return np.array([[0.0, row], [length, row]])
 
-    assert keep_connected([line(0, 500), line(30, 70), line(300, 70), line(600, 200)], SETTINGS).tolist() == [
-        1,
-        1,
-        0,
-        1,
-    ]
-    assert keep_connected([line(0, 70)], SETTINGS).tolist() == [True]
+    lines = [line(0, 500), line(30, 70), line(300, 70), line(600, 200)]
+    assert keep_connected(lines, SETTINGS).tolist() == [1, 1, 0, 1]
+    assert keep_connected(lines, PUBLISHED).tolist() == [1, 1, 0, 0]
+    assert keep_connected(lines[1:2], SETTINGS).all() and keep_connected(lines[1:2], PUBLISHED).all()
     assert keep_connected([], SETTINGS).tolist() == []
 
 
