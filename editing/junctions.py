@@ -53,6 +53,11 @@ def between_nodes(sheet: Sheet, stretches: Sequence[Stretch]) -> list[Stretch]:
     return parts
 
 
+def with_nodes(sheet: Sheet, line: Line) -> np.ndarray:
+    """The line's vertices, and one wherever another line ends on it."""
+    return chained(*(part.points for part in between_nodes(sheet, [Stretch(line, 0, line.length)])))
+
+
 def move_junction(
     sheet: Sheet, old: np.ndarray, new: np.ndarray, split: bool = False, pinned: Sequence[np.ndarray] = ()
 ) -> None:

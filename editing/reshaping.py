@@ -6,8 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .bridges import node_new_crossings
-from .line import CONFIDENCE, EXACT_M, XY, Line, M, Stretch, Z, chained, gap, is_near
+from .line import CONFIDENCE, EXACT_M, XY, Line, M, Stretch, Z, chained, gap, is_near, vertices
 from .sheet import Sheet
 from .topology import add_nodes
 
@@ -21,11 +20,20 @@ def detour(first: np.ndarray, second: np.ndarray, unit: float) -> np.ndarray:
     return chained(one.between(shared, one.length)[::-1], other.between(shared, other.length)[1:])
 
 
-def reroute(sheet: Sheet, stretch: Stretch, path: np.ndarray, split: bool = False) -> None:
-    """Replace a stretch by a path from its start to its stop. A stored road is joined to what it now crosses."""
+def reroute(sheet: Sheet, stretch: Stretch, path: np.ndarray) -> None:
+    """Replace a stretch by a path from its start to its stop."""
     line, start, stop = stretch
     sheet.replace(line, [chained(line.between(0, start), path[1:-1], line.between(stop, line.length))])
-    node_new_crossings(sheet, split)
+
+
+def redraw(sheet: Sheet, courses: Mapping[Line, np.ndarray]) -> None:
+    """Give lines new (n, 2) courses that meet each other and the lines around them. With no points, a line goes."""
+    nodes = []
+    for line, xy in courses.items():
+        if xy.shape != line.xy.shape or np.abs(xy - line.xy).max() > EXACT_M:
+            sheet.replace(line, [_with_measures(vertices(xy), line)] if len(xy) else [])
+            nodes += list(xy)
+    add_nodes(sheet, [xy for xy in nodes if len(sheet.within(xy, EXACT_M)) > 1], split=False)
 
 
 def recentre(sheet: Sheet, courses: Mapping[Line, np.ndarray], drag_neighbours: bool) -> int:

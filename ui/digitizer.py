@@ -22,6 +22,7 @@ from .gestures.new_layer import NewLayer
 from .gestures.panning import Panning
 from .gestures.pois import Pois
 from .gestures.review import Review
+from .gestures.selection import recentre_selected, tidy_selected
 from .gestures.standing_marks import StandingMarks
 from .gestures.tracing import Tracing
 from .next_step import how_to_start, missing_layer
@@ -141,7 +142,8 @@ class Digitizer(QObject):
             "dual": when_idle(self.tool.run_on_road, gestures.make_dual),
             "single": when_idle(self.tool.run_on_road, gestures.make_single),
             "doubt": when_idle(review.show_next_doubt),
-            "recentre": when_idle(gestures.corrections.recentre_selected),
+            "recentre": when_idle(recentre_selected, self.bench),
+            "tidy": when_idle(tidy_selected, self.bench),
             "keep": when_idle(review.decide, True),
             "reject": when_idle(review.decide, False),
             "keep_all": when_idle(review.accept_all),
@@ -171,15 +173,16 @@ class Digitizer(QObject):
 
     def _show_image(self) -> None:
         layer, farthest_m = self._workspace.image_layer, None
-        self.panel.show_guess("")
+        self.panel.bands.set_layer(layer)
+        self.panel.show_guess(("", []))
         self._worker.cancel_job(self._guess)
         with self.bench.status.guard():
             if layer is not None:
                 image = self._workspace.images.open(layer, bands=self._workspace.settings.band_numbers)
-                self._guess = Job(Kind.BACKGROUND, lambda: [image.sensor], self.panel.show_guess)
+                self._guess = Job(Kind.BACKGROUND, lambda: [(image.sensor, image.tone_bands)], self.panel.show_guess)
                 self._worker.submit(self._guess)
                 farthest_m = MAX_SIDE_PX / 2 * max(1.0, image.grid.resolution_m()) // 100 * 100
-        self.panel.show_image(farthest_m)
+        self.panel.limit_reach(farthest_m)
 
     def _start_review(self, *_: Any) -> None:
         if self._workspace.settings.suggestions:
@@ -232,6 +235,8 @@ class Digitizer(QObject):
     def _restore(self, *_: Any) -> None:
         project = QgsProject.instance()
         was_dirty = project.isDirty()
+        self._messages.withdraw()  # they were about the project that has closed
+        self.panel.hint.show_news("")
         self.panel.load(DockSettings.restored(read_entry("settings")))
         self.bench.restore(read_entry("preview"))
         self.bench.tally.restore(read_entry("tally"), self._workspace.settings.target)

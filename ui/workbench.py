@@ -75,7 +75,7 @@ class Workbench(QObject):
         self.drafts.keep_growth()
 
     def _on_lost(self, cause: str) -> None:
-        had_work = self.drafts.preview or self.worker.is_editing
+        had_work = bool(self.drafts.preview) or self.worker.is_editing
         self._stop_work()
         self.drafts.discard()
         if had_work:

@@ -3,7 +3,7 @@ import pytest
 from sheets import courses, draft, everything, shared_vertices, sheet_of, total
 
 from waytrace.editing.branches import branch, last_stretch, stretch_around
-from waytrace.editing.bridges import Crossing
+from waytrace.editing.bridges import Crossing, node_new_crossings
 from waytrace.editing.doubts import Why, grades, next_doubt
 from waytrace.editing.junctions import Junction
 from waytrace.editing.line import M, Stretch, vertices
@@ -82,6 +82,7 @@ def test_picking_prefers_an_end_then_a_crossing_or_junction_then_the_road():
 def test_a_reroute_keeps_the_line_and_joins_what_it_now_crosses():
     sheet = sheet_of([MAIN, [(200, 10), (200, 90)]])
     reroute(sheet, Stretch(everything(sheet)[0], 150, 250), vertices([(150, 0), (170, 30), (230, 30), (250, 0)]))
+    node_new_crossings(sheet, split=False)
     assert shared_vertices(sheet) == [(200, 30)]
     assert [(0, 0), (100, 0), (150, 0), (170, 30), (200, 30), (230, 30), (250, 0), (300, 0)] in courses(sheet)
 
@@ -89,6 +90,7 @@ def test_a_reroute_keeps_the_line_and_joins_what_it_now_crosses():
 def test_a_reroute_keeps_a_bridge():
     sheet = sheet_of([MAIN, [(200, -90), (200, 90)]])
     reroute(sheet, Stretch(everything(sheet)[0], 150, 250), vertices([(150, 0), (190, 9), (250, 0)]))
+    node_new_crossings(sheet, split=False)
     assert not shared_vertices(sheet)
 
 

@@ -23,12 +23,6 @@ def lines(user, make_layer):
     return add
 
 
-def by_hand(user, *places):
-    for place in places:
-        user.click(place, SHIFT)
-    user.key("Return")
-
-
 @pytest.mark.parametrize("topological", [False, True])
 def test_snapping_is_honoured_and_topological_editing_shares_the_vertex(user, lines, topological):
     border = lines([(10.123, 30.456), (100.789, 30.456)])
@@ -44,7 +38,7 @@ def test_snapping_is_honoured_and_topological_editing_shares_the_vertex(user, li
     user.project.setTopologicalEditing(topological)
     user.click((12, 32), SHIFT)
     assert user.digitizer.tool.indicator.isVisible()
-    by_hand(user, (40, 60), (70, 32))
+    user.draw((40, 60), (70, 32))
     (road,) = user.roads()
     shared = {(point.x(), point.y()) for point in border.getFeature(1).geometry().asPolyline()}
     assert road.coords[0] in shared and (road.coords[-1] in shared) == topological
@@ -79,16 +73,16 @@ def test_a_bridge_that_is_marked_on_the_preview_gets_no_node(user):
 
 
 def test_a_short_join_lengthens_the_road_and_makes_no_feature(user):
-    by_hand(user, (10, 100), (110, 100))
-    by_hand(user, (60, 112), (60, 180))
+    user.draw((10, 100), (110, 100))
+    user.draw((60, 112), (60, 180))
     user.drag((60, 112), (60, 100))
     assert sorted(road.length for road in user.roads()) == pytest.approx([50, 50, 80], abs=2)
     assert len(set.intersection(*(set(road.coords) for road in user.roads()))) == 1
 
 
 def test_a_reroute_does_not_land_after_an_undo(user):
-    by_hand(user, (140, 100), (190, 120), (240, 100))
-    by_hand(user, (10, 10), (50, 10))
+    user.draw((140, 100), (190, 120), (240, 100))
+    user.draw((10, 10), (50, 10))
     user.drag((190, 120), (190, 100), wait=False)
     user.target.undoStack().undo()
     user.wait()
@@ -96,7 +90,7 @@ def test_a_reroute_does_not_land_after_an_undo(user):
 
 
 def test_undo_takes_steps_of_the_preview_and_of_the_layer_in_the_order_they_were_made(user):
-    by_hand(user, (10, 30), (110, 30))
+    user.draw((10, 30), (110, 30))
     user.click((220, 200))
     user.click((90, 30), CTRL)
     states = [(False, 0), (False, 1), (True, 1), (True, 2)]
@@ -122,6 +116,7 @@ def test_suggestions_are_kept_rejected_and_kept_in_bulk(user, lines):
     shown = []
     for decision in ("reject", "keep"):
         shown.append(round(LineString(user.bench.overlay.shown[Mark.SUGGESTION][0][:, :2]).length))
+        assert f"{len(shown)} of 5" in user.news and user.canvas.extent().height() < shown[-1] + 130
         user.press(decision)
     assert [round(road.length) for road in user.roads()] == shown[1:]
     user.press("keep_all")
@@ -131,8 +126,8 @@ def test_suggestions_are_kept_rejected_and_kept_in_bulk(user, lines):
 
 
 def test_next_doubt_pans_to_a_road_that_stops_short(user):
-    by_hand(user, (10, 30), (100, 30))
-    by_hand(user, (50, 90), (50, 45))
+    user.draw((10, 30), (100, 30))
+    user.draw((50, 90), (50, 45))
     user.press("doubt")
     assert tuple(user.canvas.center()) == pytest.approx(to_map((50, 45)), abs=1) and "stops just short" in user.news
     user.press("doubt")
@@ -140,8 +135,8 @@ def test_next_doubt_pans_to_a_road_that_stops_short(user):
 
 
 def test_next_doubt_zooms_in_from_afar(user):
-    by_hand(user, (10, 30), (100, 30))
-    by_hand(user, (50, 90), (50, 45))
+    user.draw((10, 30), (100, 30))
+    user.draw((50, 90), (50, 45))
     user.canvas.zoomByFactor(10)
     user.press("doubt")
     assert user.canvas.extent().width() == pytest.approx(350, abs=5)
@@ -157,12 +152,12 @@ def test_a_key_lets_the_image_show_through_the_preview_for_a_moment(user):
 
 
 def test_the_tally_follows_undo_and_survives_saving(user):
-    by_hand(user, (10, 30), (110, 30))
+    user.draw((10, 30), (110, 30))
     user.click((90, 30), CTRL)
     assert user.bench.tally.metres == pytest.approx(80, abs=1)
     user.target.undoStack().undo()
     user.target.commitChanges()
-    by_hand(user, (10, 60), (60, 60))
+    user.draw((10, 60), (60, 60))
     user.target.rollBack()
     assert user.panel.tally.text() == "Mapped: 100 m   Clicks: 5"
 

@@ -2,13 +2,15 @@
 
 import random
 import sys
+from itertools import count
 
 import pytest
 from qgis.core import QgsCoordinateReferenceSystem, QgsVectorFileWriter, QgsVectorLayer
 from qgis.PyQt.QtCore import QThread
 from shapely.geometry import LineString
-from ui_user import CTRL, SHIFT, to_map
+from ui_user import CTRL, SHIFT, move_source, to_map, write_layer
 
+from waytrace import compat
 from waytrace.ui.state.worker import Job, Kind
 
 ON_ROADS = [(200, 100), (20, 100), (128, 40), (128, 220), (128, 100), (60, 150), (220, 200)]
@@ -19,7 +21,7 @@ class Machine:
 
     def __init__(self, user, town, path, seed):
         self.user, self.town, self.path, self.random = user, town, path, random.Random(seed)
-        self.steps_seen = set()
+        self.steps_seen, self.numbers = set(), count()
         self.open_target()
 
     def open_target(self):
@@ -27,8 +29,13 @@ class Machine:
         self.user.set(target=self.layer.id())
         self.original = self.contents()
 
-    def contents(self):
-        return sorted((f.id(), bytes(f.geometry().asWkb()), str(f.attributes())) for f in self.layer.getFeatures())
+    def contents(self, source=None):
+        features = (source or self.layer).getFeatures()
+        return sorted((f.id(), bytes(f.geometry().asWkb()), str(f.attributes())) for f in features)
+
+    def roads(self):
+        """What must come through a change of source or fields."""
+        return sorted((f.geometry().asWkt(8), f["lanes"] or 0) for f in self.layer.getFeatures())
 
     def place(self):
         """Mostly on a line that is there, or at its end."""
@@ -68,9 +75,58 @@ class Machine:
     def do_key(self):
         self.user.key(*self.random.choice([["Escape"], ["Backspace"], ["Z", CTRL], ["Z", CTRL | SHIFT]]), wait=False)
 
+    def do_reshape(self):
+        self.user.move(self.place(), wait=False)
+        name = self.random.choice(["straighten", "round", "dual", "single", "drag"])
+        if name == "drag":
+            self.user.drag(self.place(), self.place(), SHIFT, wait=False)
+        else:
+            self.user.digitizer.keys.actions[name].trigger()
+
+    def do_change_layer(self):
+        change = self.random.choice([self.make_permanent, self.change_source, self.change_fields, self.save])
+        before = self.roads()
+        change()
+        assert self.roads() == before
+        if not self.layer.isEditable():
+            assert self.layer.setSubsetString(self.random.choice(["", "", "lanes < 3"]))
+        self.original = self.contents(self.layer.dataProvider())
+
+    def do_fail_a_write(self):
+        """The layer refuses one of the next few edits, part of the way through a step."""
+        user, calls, failing = self.user, count(), self.random.randrange(3)
+        self.random.choice([self.do_seed, self.do_place_by_hand])()
+        user.wait()
+        before, problems, refused = self.contents(), len(user.problems), []
+        for name in (names := ("addFeature", "changeGeometry", "deleteFeature")):
+            real = getattr(self.layer, name)
+            setattr(self.layer, name, lambda *a, real=real: refused.append(a) if next(calls) == failing else real(*a))
+        user.key("Return")
+        for name in names:
+            delattr(self.layer, name)
+        if refused:
+            assert self.contents() == before and user.bench.drafts.preview and len(user.problems) > problems
+
+    def make_permanent(self):
+        self.path = self.path.with_name(f"{next(self.numbers)}.gpkg")
+        move_source(self.layer, write_layer(self.layer, self.path))
+
+    def change_source(self):
+        """To one that lacks the unsaved edits."""
+        saved, self.path = QgsVectorLayer(self.layer.source()), self.path.with_name(f"{next(self.numbers)}.gpkg")
+        move_source(self.layer, write_layer(saved, self.path))
+
+    def change_fields(self):
+        provider, field = self.layer.dataProvider(), compat.field(f"extra_{next(self.numbers)}", str)
+        self.random.choice([self.layer.addAttribute, lambda each: provider.addAttributes([each])])(field)
+        self.layer.updateFields()
+
+    def save(self):
+        self.layer.commitChanges()
+
     def do_command(self):
         self.layer.selectByIds(self.random.sample(ids := sorted(self.layer.allFeatureIds()), min(2, len(ids))))
-        self.user.press(self.random.choice(["recentre", "doubt"]), wait=False)
+        self.user.press(self.random.choice(["recentre", "tidy", "doubt"]), wait=False)
 
     def do_set(self):
         choices = {

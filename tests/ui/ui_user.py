@@ -3,12 +3,20 @@
 import time
 
 import numpy as np
-from qgis.core import QgsApplication, QgsCoordinateTransform, QgsPointXY, QgsProject, QgsRasterLayer
+from qgis.core import (
+    QgsApplication,
+    QgsCoordinateTransform,
+    QgsDataProvider,
+    QgsPointXY,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorFileWriter,
+)
 from qgis.gui import QgsGui, QgsMapCanvas, QgsMapCanvasSnappingUtils, QgsMessageBar
 from qgis.PyQt.QtCore import QEvent, QPointF, Qt
 from qgis.PyQt.QtGui import QMouseEvent
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication, QMainWindow
+from qgis.PyQt.QtWidgets import QApplication, QMainWindow, QPushButton
 from shapely import wkt
 
 import waytrace
@@ -20,6 +28,19 @@ PLAIN, CTRL, SHIFT = (getattr(Qt.KeyboardModifier, f"{name}Modifier") for name i
 
 def to_map(colrow):
     return np.array(ORIGIN) + np.array(colrow, float) * (1, -1)
+
+
+def write_layer(layer, path):
+    """With its unsaved edits, as Make Permanent does."""
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName = QgsVectorFileWriter.driverForExtension(path.suffix)
+    error, cause, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(layer, str(path), layer.transformContext(), options)
+    assert not error, cause
+    return str(path)
+
+
+def move_source(layer, source):
+    layer.setDataSource(source, layer.name(), "ogr", QgsDataProvider.ProviderOptions())
 
 
 class Window(QMainWindow):
@@ -121,6 +142,22 @@ class User:
     def roads(self):
         return [wkt.loads(feature.geometry().asWkt()) for feature in self.target.getFeatures()]
 
+    def stored_lines(self):
+        """The target's roads as the tool sees them, in ground metres."""
+        self.bench.open()
+        area = self.bench.workspace.area
+        return [line for feature in self.target.getFeatures() for line in area.target.read(feature).lines]
+
+    def draw(self, *places):
+        for place in places:
+            self.click(place, SHIFT)
+        self.key("Return")
+
+    def take_offer(self):
+        (button,) = (each for item in self.window.bar.items() for each in item.findChildren(QPushButton))
+        button.click()
+        self.wait()
+
     def mouse(self, kind, colrow, button=NO_BUTTON, held=NO_BUTTON, keys=PLAIN):
         point = QgsCoordinateTransform(self.crs, self.project.crs(), self.project).transform(
             QgsPointXY(*to_map(colrow))
@@ -151,14 +188,12 @@ class User:
         """Until the worker is idle, or until a function is true. False does not wait."""
         done = until if callable(until) else lambda: not until or not self.bench.worker.pending()
         deadline = time.monotonic() + 200
-        if until:
-            QApplication.processEvents()  # what a timer of no delay starts
-        while not done():
-            assert time.monotonic() < deadline
-            time.sleep(0.005)
+        for _ in range(2 if until else 0):  # a result may start a timer of no delay, and that another job
             QApplication.processEvents()
-        if until:
-            QApplication.processEvents()
+            while not done():
+                assert time.monotonic() < deadline
+                time.sleep(0.005)
+                QApplication.processEvents()
         assert not self.failures, self.failures[0]
 
     def _note(self, message, tag, _):

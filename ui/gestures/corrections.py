@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsProject
 
 from ...editing import reshaping
 from ...editing.branches import branch, last_stretch
@@ -19,13 +18,10 @@ from ...editing.sheet import Sheet
 from ...editing.topology import add_nodes, doubled_share
 from ...errors import InputError
 from ...resources import tr
-from ...trackers.auto import recentre
 from ..state.worker import Job, Kind
 from ..workbench import Workbench
 from .live_wire import Wire
-from .requests import prepare_request
 
-MOST_TO_RECENTRE = 1000
 STUB_PX = 18  # a cut this near a junction, on the screen, is meant for the junction
 
 
@@ -125,7 +121,7 @@ class Corrections:
 
     def reroute(self, stretch: Stretch, through: np.ndarray) -> None:
         old, wire, ends = stretch.line, Wire(self._bench, through, but=stretch.line), stretch.points[[0, -1], XY]
-        unit, split = self._drafts.preview.unit, self._workspace.settings.split
+        unit = self._drafts.preview.unit
 
         def work() -> Iterator[Any]:
             halves = []
@@ -138,29 +134,6 @@ class Corrections:
             if doubled_share(self._editor.sheet(), Line(path, old.values), but=old) > 0.5:
                 raise InputError(tr("That road is mapped already. To remove the wrong stretch, Ctrl+drag along it."))
             self._editor.check_current([old])
-            self.reshape(
-                lambda sheet: reshaping.reroute(sheet, stretch, path, split), tr("Reroute road"), tr("Rerouted.")
-            )
-
-        self._worker.submit(Job(Kind.EDIT, work, self._editor.unless_outdated(apply)))
-
-    def recentre_selected(self) -> None:
-        area, lines = self._workspace.editable_area, self._editor.selected_lines(MOST_TO_RECENTRE)
-        image, frame = area.image, area.frame
-        request = prepare_request(self._bench, [lines[0].xy[0]])
-
-        def work() -> Iterator[dict[Line, np.ndarray]]:
-            asked, courses = request(), {}
-            for line in lines:
-                courses[line] = frame.draft(recentre(image, frame.shape(line), asked), image.name).points
-                yield courses
-
-        def apply(courses: dict[Line, np.ndarray]) -> None:
-            sheet = self._editor.stored_sheet(lines)
-            pinned = reshaping.recentre(sheet, courses, QgsProject.instance().topologicalEditing())
-            self._editor.write(sheet, tr("Recentre roads"))
-            note = tr("Junctions with other lines stayed put. To move them too, turn on topological editing.")
-            done = tr("Recentred {}.").format(self._workspace.format_length(sum(line.length for line in lines)))
-            self._say(f"{done} {note}" if pinned else done)
+            self.reshape(lambda sheet: reshaping.reroute(sheet, stretch, path), tr("Reroute road"), tr("Rerouted."))
 
         self._worker.submit(Job(Kind.EDIT, work, self._editor.unless_outdated(apply)))

@@ -153,7 +153,7 @@ class Tracing:
                 return
             warnings = [text for text in (warning, *step.warnings) if text]
             reason = describe(step.stops or ([] if lines else [Stop.NO_ROAD]), tr)
-            news = [self._traced(lines) if lines else "", reason, *warnings]
+            news = [self._traced(lines) if lines else "", reason, _overpass_note(step.roads), *warnings]
             self._say(" ".join(filter(None, news)), bool(warnings) or not lines)
 
         self.progress = 0.0
@@ -162,3 +162,8 @@ class Tracing:
 
     def _traced(self, lines: Sequence[Line]) -> str:
         return tr("Traced {}.").format(self._workspace.format_length(sum(line.length for line in lines)))
+
+
+def _overpass_note(roads: Sequence[Road]) -> str:
+    has_any = any(road.overpasses for road in roads)
+    return tr("The squares are likely overpasses, left unjoined. Next doubt shows each.") if has_any else ""

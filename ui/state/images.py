@@ -2,22 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from osgeo import gdal
-from qgis.core import QgsProviderRegistry, QgsRasterLayer
+from qgis.core import QgsRasterLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ...errors import ImageError
 from ...imagery import Image
-from ...imagery.files import gdal_errors
 from ...layers.rasters import layer_image
 from ...layers.signals import Connections
-
-DERIVED_FILES = (".aux.xml", ".ovr")  # QGIS writes statistics and pyramids there, and no pixel changes
 
 
 def file_stamps(paths: Iterable[str]) -> list[tuple[int, int, int] | None]:
@@ -42,12 +36,12 @@ class Images(QObject):
         self._watched: dict[str, _WatchedRaster] = {}
 
     def open(self, layer: QgsRasterLayer, sensor: str = "", bands: tuple[int, ...] = ()) -> Image:
-        if layer.id() not in self._watched:
-            self._watched[layer.id()] = _WatchedRaster(layer, self)
-        images = self._watched[layer.id()].images
-        if (sensor, bands) not in images:
-            images[sensor, bands] = layer_image(layer, sensor or None, bands or None)
-        return images[sensor, bands]
+        watched = self._watched.get(layer.id())
+        if watched is None or (sensor, bands) not in watched.images:
+            image = layer_image(layer, sensor or None, bands or None)
+            watched = self._watched[layer.id()] = watched or _WatchedRaster(layer, image.source.parts, self)
+            watched.images[sensor, bands] = image
+        return watched.images[sensor, bands]
 
     def reload_if_overwritten(self, layer_id: str) -> None:
         """So that the map shows the pixels that would be traced."""
@@ -72,10 +66,10 @@ class Images(QObject):
 
 
 class _WatchedRaster:
-    def __init__(self, layer: QgsRasterLayer, owner: Images) -> None:
-        self.layer, self._owner = layer, owner
+    def __init__(self, layer: QgsRasterLayer, files: Sequence[str], owner: Images) -> None:
+        """Only the first of the files is looked at between reloads, since a mosaic may have thousands."""
+        self.layer, self.files, self._owner = layer, files, owner
         self.images: dict[tuple[str, tuple[int, ...]], Image] = {}
-        self.files = _files(layer)
         self.stamps, self._state, self._drawn_bands = file_stamps(self.files), _state(layer), _drawn_bands(layer)
         self.connections = Connections()
         # Nodata has no signal of its own.
@@ -93,17 +87,6 @@ class _WatchedRaster:
         has_changed = file_stamps(self.files) != self.stamps
         if has_changed or not self.stamps or None in self.stamps:  # a server does not say whether it has changed
             self._owner.drop(self.layer.id(), has_changed)
-
-
-def _files(layer: QgsRasterLayer) -> list[str]:
-    """The layer's own file, and then those that it draws on, such as a world file or the tiles of a mosaic."""
-    path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path") or ""
-    if layer.providerType() != "gdal" or file_stamps([path]) == [None]:
-        return []
-    others: list[str] = []
-    with suppress(ImageError), gdal_errors(ImageError, ""):  # opening the image will say what is wrong
-        others = getattr(gdal.OpenEx(path, gdal.OF_RASTER), "GetFileList", list)() or []
-    return [path, *(other for other in others if not other.endswith(DERIVED_FILES))]
 
 
 def _state(layer: QgsRasterLayer) -> tuple[Any, ...]:

@@ -26,6 +26,7 @@ class DockSettings:
     branches: bool = True  # for a tracker that has no reach to choose
     eagerness: int = 50  # in percent
     width_m: float = 0.0
+    tolerance_m: float = 0.0
     split: bool = True  # routing tools other than QGIS's own look for junctions only at the ends of lines
     form: bool = False
     ahead: bool = True

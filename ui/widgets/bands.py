@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from qgis.core import QgsRasterLayer
@@ -55,6 +56,14 @@ class BandChoice(QWidget):
             for number, name in enumerate(names, 1):
                 box.addItem(name, str(number))
         self._set(self._value)
+        if names and any(band.isdecimal() and int(band) > len(names) for band in self._value.split(",")):
+            self._set("")  # the file has fewer bands now
+            self.edited.emit()
+
+    def show_used(self, bands: Sequence[int]) -> None:
+        """The bands, from 0, that Waytrace has taken."""
+        chosen = tr("Automatic ({})").format(", ".join(str(band + 1) for band in bands))
+        self.mode.setItemText(0, chosen if bands and not self._value else tr("Automatic"))
 
     def _set(self, value: str) -> None:
         self._value, bands = value, value.split(",")

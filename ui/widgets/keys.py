@@ -28,6 +28,7 @@ def commands() -> dict[str, tuple[str, str]]:
         "single": ("Shift+D", tr("Merge the carriageways under the cursor")),
         "doubt": ("N", tr("Next doubt")),
         "recentre": ("Shift+C", tr("Recentre selected lines")),
+        "tidy": ("Shift+T", tr("Tidy selected lines")),
         "keep": ("K", tr("Keep suggestion")),
         "reject": ("J", tr("Reject suggestion")),
         "keep_all": ("Shift+K", tr("Keep all confident suggestions")),

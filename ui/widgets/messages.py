@@ -15,30 +15,41 @@ from qgis.PyQt.QtWidgets import QProgressDialog, QPushButton, QWidget
 from ...jobs import Feedback
 from ...resources import tr
 
+WARNING, OFFER = Qgis.MessageLevel.Warning, Qgis.MessageLevel.Info
 WARNING_S, OFFER_S = 8, 20
 
 
 class Messages:
+    """The bar holds at most one warning and one offer: a new one takes the place of the last."""
+
     def __init__(self, bar: Callable[[], QgsMessageBar]) -> None:
         self._bar = bar
-        self._offer: QgsMessageBarItem | None = None
+        self._items: dict[Qgis.MessageLevel, QgsMessageBarItem] = {}
 
     def warn(self, message: str) -> None:
-        self._bar().pushMessage("Waytrace", escape(message), Qgis.MessageLevel.Warning, WARNING_S)
+        self._push(self._bar().createMessage("Waytrace", escape(message)), WARNING, WARNING_S)
 
     def offer(self, message: str, label: str, action: Callable[[], None]) -> None:
-        self.withdraw()
-        button = QPushButton(label, objectName="waytrace_offer")
-        button.clicked.connect(self.withdraw)
+        item, button = self._bar().createMessage("Waytrace", escape(message)), QPushButton(label)
+        button.setObjectName("waytrace_offer")
+        button.clicked.connect(lambda: self._pop(OFFER))
         button.clicked.connect(lambda: action())
-        self._offer = self._bar().createMessage("Waytrace", escape(message))
-        self._offer.layout().addWidget(button)
-        self._bar().pushWidget(self._offer, Qgis.MessageLevel.Info, OFFER_S)
+        item.layout().addWidget(button)
+        self._push(item, OFFER, OFFER_S)
 
     def withdraw(self) -> None:
-        offer, self._offer = self._offer, None
-        if offer is not None and not sip.isdeleted(offer) and offer in self._bar().items():
-            self._bar().popWidget(offer)
+        for level in list(self._items):
+            self._pop(level)
+
+    def _push(self, item: QgsMessageBarItem, level: Qgis.MessageLevel, seconds: int) -> None:
+        self._pop(level)
+        self._items[level] = item
+        self._bar().pushWidget(item, level, seconds)
+
+    def _pop(self, level: Qgis.MessageLevel) -> None:
+        item = self._items.pop(level, None)
+        if item is not None and not sip.isdeleted(item) and item in self._bar().items():
+            self._bar().popWidget(item)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
-from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
 from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
@@ -26,7 +26,7 @@ from ...layers.pois import DATUMS, holds_pois
 from ...layers.rasters import is_readable
 from ...resources import icon, tr
 from ...trackers import TRACKERS
-from ..state.project import find_layer, layer_ids
+from ..state.project import layer_ids
 from ..state.settings import CLICK, DISTANCE, THIS_ROAD, VIEW, WINDOW, WIRE, DockSettings
 from . import controls
 from .bands import BandChoice
@@ -83,14 +83,15 @@ class Panel(QWidget):
             self.controls[name].set(value)
         self._on_edit()
 
-    def show_image(self, farthest_m: float | None) -> None:
-        """After the image has been chosen or has changed: its bands, and how far one click can reach in it."""
-        self.bands.set_layer(find_layer(self.controls["image"].get(), QgsRasterLayer))
+    def limit_reach(self, farthest_m: float | None) -> None:
+        """To how far one click can go in the image that has just been chosen."""
         self.controls["distance_m"].widget.setMaximum(int(farthest_m or FARTHEST_M))
         self._show_what_applies()
 
-    def show_guess(self, sensor: str) -> None:
-        """What the image looks like, or "" while that is not known."""
+    def show_guess(self, guess: tuple[str, Sequence[int]]) -> None:
+        """The image's sensor and the bands, from 0, that are traced. Both are empty while they are not known."""
+        sensor, bands = guess
+        self.bands.show_used(bands)
         texts = {"sar": tr("SAR (guessed)"), "optical": tr("Optical (guessed)")}
         self.controls["sensor"].widget.setItemText(0, texts.get(sensor, tr("Guess")))
 
@@ -150,11 +151,12 @@ class Panel(QWidget):
         accept = self._button("accept", tr("Accept"), tr("Add the preview to the layer (Enter)."), "accept")
         discard = self._button("discard", tr("Discard"), tr("Throw the preview away (Esc)."), "discard")
         self._form.addRow(row(accept, discard, stretched=-1))
-        doubt = self._button(
-            "doubt", tr("Next doubt"), tr("Pan to a doubtful stretch, loose end or overpass."), "doubt"
-        )
         tip = tr("Move the selected lines onto the middle of the road in the image.")
-        self._form.addRow(row(doubt, self._button("recentre", tr("Recentre"), tip, "recentre"), stretched=-1))
+        recentre = self._button("recentre", tr("Recentre"), tip, "recentre")
+        tip = tr("Redraw the selected lines on the image: straight roads straight, bends smooth, near misses joined.")
+        self._form.addRow(row(recentre, self._button("tidy", tr("Tidy"), tip, "tidy"), stretched=-1))
+        tip = tr("Pan to a doubtful stretch, a loose end or a likely overpass.")
+        self._form.addRow(self._button("doubt", tr("Next doubt"), tip, "doubt"))
         self.tally = QLabel(
             objectName="waytrace_tally", toolTip=tr("In this project's layers. What you undo does not count.")
         )
@@ -188,6 +190,9 @@ class Panel(QWidget):
             QDoubleSpinBox(maximum=500, decimals=1, suffix=tr(" m"), specialValueText=tr("Measure"))
         )
         form.addRow(tr("Road width"), self._setting("width_m", width, tr("Give it only if the tracker misjudges it.")))
+        tolerance = QDoubleSpinBox(maximum=50, singleStep=0.25, suffix=tr(" m"), specialValueText=tr("Automatic"))
+        tip = tr("How closely new and tidied lines follow the road. More gives fewer vertices.")
+        form.addRow(tr("Tolerance"), self._setting("tolerance_m", controls.number(tolerance), tip))
         tip = tr("Your own ONNX model, or a file of road probabilities, in place of the model that Waytrace ships.")
         model = controls.file(tr("Models and rasters") + " (*.onnx *.tif *.tiff *.vrt)")
         form.addRow(tr("Model"), self._setting("model", model, tip))
