@@ -90,7 +90,9 @@ def add_nodes(sheet: Sheet, nodes: Sequence[np.ndarray], split: bool) -> None:
         if not through:
             continue
         # A vertex that is stored already stays exactly where it is.
-        shared = min(through, key=lambda pair: (not _has_vertex(pair[0], node), pair[0].is_draft))[1]
+        shared = min(
+            through, key=lambda pair: (not _has_vertex(pair[0], node), pair[0].is_draft, pair[0] in sheet.lines)
+        )[1]
         height = next((row[Z] for _, row in through if np.isfinite(row[Z])), np.nan)
         for line, _ in through:
             points = _through(line, shared[XY], height)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from qgis.core import (
     QgsCoordinateTransform,
     QgsFeature,
@@ -24,8 +25,10 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from .. import compat
+from ..editing.line import Z, vertices
 from .attributes import fitted
 from .signals import Connections
+from .vertices import read_parts
 from .writing import undo_step
 
 # Formats round coordinates, so a line counts as the same within about a centimetre.
@@ -193,12 +196,16 @@ class _Finder:
         if geometry is None or geometry.isNull():
             return None
         for fid in self._index.intersects(geometry.boundingBox().buffered(self._tolerance)):
-            if (
-                fid in self._features
-                and 0 <= self._features[fid].geometry().hausdorffDistance(geometry) <= self._tolerance
-            ):
+            if fid in self._features and _is_same(self._features[fid].geometry(), geometry, self._tolerance):
                 return self._features.pop(fid)
         return None
+
+
+def _is_same(one: QgsGeometry, other: QgsGeometry, tolerance: float) -> bool:
+    """Vertex for vertex, since a new node changes no distance. A height that one source lacks does not count."""
+    first, second = (np.vstack([vertices([]), *read_parts(geometry)]) for geometry in (one, other))
+    limits = tolerance, tolerance, SAME_METRES
+    return first.shape == second.shape and not (np.abs(first - second)[:, : Z + 1] > limits).any()
 
 
 def _make(layer: QgsVectorLayer, change: Change, fid: int | None) -> bool:

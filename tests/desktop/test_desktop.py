@@ -288,7 +288,7 @@ def test_keys_are_listed_in_qgis_clash_with_none_and_can_be_changed(qgis, demo):
         taken = [(key.toString(), a.objectName()) for a in actions for key in a.shortcuts()]
         taken + [(s.key().toString(), s.objectName()) for s in window.findChildren(QShortcut)]""")
     ours = [key for key, name in keys if name.startswith("waytrace")]
-    assert len(ours) == 16 and all([key for key, _ in keys].count(key) == 1 for key in ours)
+    assert len(ours) == 17 and all([key for key, _ in keys].count(key) == 1 for key in ours)
     assert qgis.ask("manager.setKeySequence('Waytrace: Two clicks', 'Y')")
     qgis.key("y")
     assert qgis.ask("digitizer().bench.workspace.settings.gesture, '<b>Y</b>' in digitizer().panel.keys.text()") == [

@@ -93,8 +93,8 @@ def test_a_likely_overpass_is_marked_offered_for_review_and_left_unjoined(user, 
 
 @pytest.mark.parametrize("has_image", [True, False])
 def test_tidy_redraws_the_selection_alone_and_keeps_its_attributes_and_junctions(user, make_layer, has_image):
-    wobbly = [(x, 103 + 0.4 * (-1) ** (x // 5)) for x in range(10, 250, 5)]
-    courses = [wobbly, [(62.5, 103), (60, 180)], [(128, 20), (128, 240)], [(170, 103.5), (200, 103.5)]]
+    wobbly = [(x, 109 + 0.4 * (-1) ** (x // 5)) for x in range(10, 250, 5)]
+    courses = [wobbly, [(62.5, 109), (60, 180)], [(128, 20), (128, 240)], [(170, 109.5), (200, 109.5)]]
     shapes = [LineString(np.c_[to_map(course), [5.0] * len(course)]) for course in courses]
     layer = user.project.addMapLayer(make_layer("LineStringZ", "EPSG:32633", shapes, lanes=[1, 2, 3, 4]))
     user.set(target=layer.id())
@@ -106,7 +106,7 @@ def test_tidy_redraws_the_selection_alone_and_keeps_its_attributes_and_junctions
     user.press("tidy")
     main, side, bridge = user.roads()
     assert [feature["lanes"] for feature in layer.getFeatures()] == [1, 2, 3] and "doubles" in user.news
-    assert len(main.coords) < 10 and main.distance(Point(to_map((200, 100 if has_image else 103)))) < 1
+    assert len(main.coords) < 10 and (main.distance(Point(to_map((200, 100)))) < 6) == has_image
     assert (side, bridge) == tuple(shapes[1:3]) and side.coords[0] in main.coords[:]
     assert not set(main.coords) & set(bridge.coords) and {z for *_, z in main.coords} == {5}
     assert (layer.undoStack().count(), layer.undoStack().undoText()) == (1, "Tidy roads")

@@ -11,6 +11,7 @@ from shapely.geometry import LineString
 from ui_user import CTRL, SHIFT, move_source, to_map, write_layer
 
 from waytrace import compat
+from waytrace.layers.writing import undo_step
 from waytrace.ui.state.worker import Job, Kind
 
 ON_ROADS = [(200, 100), (20, 100), (128, 40), (128, 220), (128, 100), (60, 150), (220, 200)]
@@ -85,11 +86,13 @@ class Machine:
 
     def do_change_layer(self):
         change = self.random.choice([self.make_permanent, self.change_source, self.change_fields, self.save])
-        before = self.roads()
+        before, was_filtered = self.roads(), self.layer.subsetString()
         change()
-        assert self.roads() == before
         if not self.layer.isEditable():
-            assert self.layer.setSubsetString(self.random.choice(["", "", "lanes < 3"]))
+            assert self.layer.setSubsetString("")
+        assert self.roads() == before or (was_filtered and set(before) < set(self.roads()))
+        if not self.layer.isEditable():
+            assert self.layer.setSubsetString(self.random.choice(["", "lanes < 3"]))
         self.original = self.contents(self.layer.dataProvider())
 
     def do_fail_a_write(self):
@@ -117,9 +120,13 @@ class Machine:
         move_source(self.layer, write_layer(saved, self.path))
 
     def change_fields(self):
-        provider, field = self.layer.dataProvider(), compat.field(f"extra_{next(self.numbers)}", str)
-        self.random.choice([self.layer.addAttribute, lambda each: provider.addAttributes([each])])(field)
-        self.layer.updateFields()
+        field = compat.field(f"extra_{next(self.numbers)}", str)
+        if self.layer.isEditable() and self.random.random() < 0.5:
+            with undo_step(self.layer, "Add field"):
+                self.layer.addAttribute(field)
+        else:
+            self.layer.dataProvider().addAttributes([field])
+            self.layer.updateFields()
 
     def save(self):
         self.layer.commitChanges()

@@ -34,6 +34,7 @@ def write_layer(layer, path):
     """With its unsaved edits, as Make Permanent does."""
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName = QgsVectorFileWriter.driverForExtension(path.suffix)
+    options.attributes = [index for index in layer.attributeList() if index not in layer.primaryKeyAttributes()]
     error, cause, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(layer, str(path), layer.transformContext(), options)
     assert not error, cause
     return str(path)
