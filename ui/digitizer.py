@@ -150,7 +150,7 @@ class Digitizer(QObject):
         }
         return {name: partial(self._run, action) for name, action in actions.items()}
 
-    def _run(self, action: Callable[[], None], *_: Any) -> None:
+    def _run(self, action: Callable[[], Any], *_: Any) -> None:
         self.take_tool()
         self.tool.run(action)
 

@@ -57,7 +57,7 @@ class Ahead:
         ground = unary_union([box(*tile.origin, *(tile.origin + tile[2:])) for tile in self._ready if not tile.empty])
         parts = [] if ground.is_empty else getattr(ground, "geoms", [ground])
         rings = (ring for part in parts for ring in (part.exterior, *part.interiors))
-        return [self._view.grid.to_map(np.array(ring.coords)) for ring in rings]
+        return [self._view.grid.to_map(np.array(ring.coords)[:, :2]) for ring in rings]
 
     def road_at(self, xy: np.ndarray, radius_m: float, eagerness: float = 0.5) -> np.ndarray | None:
         """Points along the road that passes within a radius, or None if there is none or the ground is not ready."""
