@@ -106,7 +106,7 @@ def test_tidy_redraws_the_selection_alone_and_keeps_its_attributes_and_junctions
     user.press("tidy")
     main, side, bridge = user.roads()
     assert [feature["lanes"] for feature in layer.getFeatures()] == [1, 2, 3] and "doubles" in user.news
-    assert len(main.coords) < 10 and (main.distance(Point(to_map((200, 100)))) < 6) == has_image
+    assert len(main.coords) < 10 and main.hausdorff_distance(shapes[0]) < 1
     assert (side, bridge) == tuple(shapes[1:3]) and side.coords[0] in main.coords[:]
     assert not set(main.coords) & set(bridge.coords) and {z for *_, z in main.coords} == {5}
     assert (layer.undoStack().count(), layer.undoStack().undoText()) == (1, "Tidy roads")

@@ -45,7 +45,7 @@ def prepare_request(
         heading=None if heading is None else tuple(frame.to_image(heading).tolist()),
         width_m=settings.width_m or None,
         eagerness=settings.eagerness / 100,
-        model=chosen_model(settings),
+        model=_model(settings),
         tolerance_m=settings.tolerance_m or None,
     )
 
@@ -67,7 +67,7 @@ def view_request(bench: Workbench) -> Callable[[], Request]:
     return lambda: replace(request(), bounds=bounds, reach_m=None)
 
 
-def chosen_model(settings: DockSettings) -> str | None:
+def _model(settings: DockSettings) -> str | None:
     layer = find_layer(settings.probability, QgsRasterLayer)
     if layer is not None and settings.probability == settings.image:
         raise InputError(tr("The image is also chosen as the road probability. Clear Probability under More settings."))

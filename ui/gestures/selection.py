@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from qgis.core import QgsProject
@@ -13,15 +13,14 @@ from ...editing import reshaping
 from ...editing.junctions import with_nodes
 from ...editing.line import XY, Line, box_around
 from ...editing.sheet import Sheet
-from ...editing.tidy import tidy
-from ...imagery import Image
+from ...editing.tidy import STREET_M, tidy
 from ...jobs import Feedback
 from ...network.lines import coordinates
 from ...resources import tr
 from ...trackers.auto import recentre
 from ..state.worker import Job, Kind
 from ..workbench import Workbench
-from .requests import chosen_model, prepare_request
+from .requests import prepare_request
 
 MOST_LINES = 1000
 NEIGHBOUR_UNITS = 50  # further than Tidy moves a line
@@ -48,14 +47,18 @@ def recentre_selected(bench: Workbench) -> None:
         done = tr("Recentred {}.").format(workspace.format_length(sum(line.length for line in lines)))
         bench.status.say(f"{done} {note}" if pinned else done)
 
+    bench.status.say(tr("Recentring. Esc stops."))
     bench.worker.submit(Job(Kind.EDIT, work, editor.unless_outdated(apply)))
 
 
 def tidy_selected(bench: Workbench) -> None:
-    """The other lines stay where they are, and a crossing without a node stays a bridge."""
+    """The other lines stay where they are, and a crossing without a node stays a bridge.
+
+    It does not look at the image, which would undo what the user has corrected against the model.
+    """
     workspace, editor, settings = bench.workspace, bench.editor, bench.workspace.settings
     area, lines = workspace.editable_area, editor.selected_lines(MOST_LINES)
-    frame, model, warnings = area.frame, chosen_model(settings), list[str]()
+    frame = area.frame
     crs = area.raster.grid.crs if area.raster else crs_wkt(area.target.layer.crs())
     boxes = (box_around(line.box, NEIGHBOUR_UNITS * frame.unit) for line in lines)
     features = dict.fromkeys(feature for box in boxes for feature in area.target.features(box))
@@ -68,13 +71,11 @@ def tidy_selected(bench: Workbench) -> None:
         roads = tidy(
             shapes,
             crs,
-            area.raster if area.raster and _shows_any(area.raster, shapes) else None,
             fixed=[frame.shape(line) for line in fixed],
             tolerance_m=settings.tolerance_m or None,
-            width_m=settings.width_m or None,
-            model=model,
+            width_m=settings.width_m or max(STREET_M, 3 * frame.unit),
             join_crossings=False,
-            feedback=Feedback(is_cancelled=lambda: job.cancelled, warn=warnings.append),
+            feedback=Feedback(is_cancelled=lambda: job.cancelled),
         )
         nothing = np.empty((0, 2))
         yield {line: frame.from_image(coordinates(road.line) if road else nothing) for line, road in zip(lines, roads)}
@@ -93,11 +94,8 @@ def tidy_selected(bench: Workbench) -> None:
         )
         gone = sum(not len(course) for course in courses.values())
         note = tr("Lines removed as doubles, rungs or links in a crossroads: {}.").format(gone) if gone else ""
-        bench.status.say(" ".join(filter(None, [news, note, *warnings])), bool(warnings))
+        bench.status.say(f"{news} {note}".strip())
 
     job = Job(Kind.EDIT, work, editor.unless_outdated(apply))
+    bench.status.say(tr("Tidying. Esc stops."))
     bench.worker.submit(job)
-
-
-def _shows_any(image: Image, shapes: Sequence[LineString]) -> bool:
-    return any(image.grid.window.contains(image.grid.to_pixel(coordinates(shape))).any() for shape in shapes)

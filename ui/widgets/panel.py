@@ -153,7 +153,7 @@ class Panel(QWidget):
         self._form.addRow(row(accept, discard, stretched=-1))
         tip = tr("Move the selected lines onto the middle of the road in the image.")
         recentre = self._button("recentre", tr("Recentre"), tip, "recentre")
-        tip = tr("Redraw the selected lines on the image: straight roads straight, bends smooth, near misses joined.")
+        tip = tr("Redraw the selected lines: straight roads straight, bends smooth, near misses joined.")
         self._form.addRow(row(recentre, self._button("tidy", tr("Tidy"), tip, "tidy"), stretched=-1))
         tip = tr("Pan to a doubtful stretch, a loose end or a likely overpass.")
         self._form.addRow(self._button("doubt", tr("Next doubt"), tip, "doubt"))
