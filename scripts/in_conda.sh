@@ -11,9 +11,11 @@ if ! command -v micromamba >/dev/null; then
 fi
 inside() { env -u PYTHONPATH PYTHONNOUSERSITE=1 PROJ_NETWORK=OFF micromamba run --prefix "$prefix" "$@"; }
 
-if [ ! -x "$prefix/bin/qgis" ]; then
+if [ ! -e "$prefix/.created" ]; then
+    rm -rf "$prefix"
     micromamba create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge \
         qgis=3.44 pip scipy shapely scikit-image matplotlib-base
+    touch "$prefix/.created"
 fi
 if ! cmp -s pyproject.toml "$prefix/.installed"; then
     apt_install xvfb xauth xdotool fonts-dejavu-core git
