@@ -66,6 +66,11 @@ def fields(kinds: dict[str, type]) -> core.QgsFields:
     return made
 
 
+def log_signal(log: core.QgsMessageLog) -> Any:
+    """The signal of each logged message. QGIS 4 still has the older one, but leaves it silent."""
+    return log.messageReceivedWithFormat if hasattr(log, "messageReceivedWithFormat") else log.messageReceived
+
+
 def is_null(value: Any) -> bool:
     """Whether an attribute is empty: a null QVariant under Qt 5, and None under Qt 6."""
     return value is None or (isinstance(value, QtCore.QVariant) and value.isNull())

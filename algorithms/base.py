@@ -12,7 +12,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .. import compat
 from ..errors import CancelledError, MissingPackageError, WaytraceError, without_secrets
-from ..installer.packages import BASIC, missing, missing_message
+from ..installer.packages import BASIC, load, missing, missing_message
 from ..resources import ROOT, tr
 from .run import Run
 
@@ -148,6 +148,8 @@ class Algorithm(core.QgsProcessingAlgorithm):
         try:
             if absent := missing(self.NEEDS):
                 raise MissingPackageError(missing_message(absent))
+            for module in self.NEEDS:
+                load(module)
             self._inputs = Run.open_inputs(self, parameters, context)
         except WaytraceError as error:
             self._refusal = error  # raised here, a script would see only "There were errors"

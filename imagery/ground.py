@@ -59,15 +59,17 @@ def transformer(source: str, target: str) -> Transform:
     if operation is None:
         raise InputError("There is no transformation between the inputs' CRSs. Check the CRS of each.")
 
+    def move(points: np.ndarray) -> np.ndarray:
+        try:
+            return np.array(operation.TransformPoints(points.tolist()))[:, :2]
+        except RuntimeError:  # with GDAL's exceptions on, one point outside the CRS's domain fails them all
+            return (
+                np.full((1, 2), np.inf) if len(points) == 1 else np.concatenate([*map(move, np.array_split(points, 2))])
+            )
+
     def transform(xy: np.ndarray) -> np.ndarray:
         points = np.asarray(xy, float).reshape(-1, 2)
-        if not len(points):
-            return points
-        try:
-            moved = np.array(operation.TransformPoints(points.tolist()))[:, :2]
-        except RuntimeError:
-            moved = np.full(points.shape, np.inf)
-        return moved.reshape(np.shape(xy))
+        return move(points).reshape(np.shape(xy)) if len(points) else points
 
     return transform
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import subprocess  # nosec B404: runs only QGIS's own Python, with no shell
 import sys
+import sysconfig
 from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 from ..errors import MissingPackageError
@@ -44,22 +47,42 @@ def start(command: Sequence[str], environment: Mapping[str, str] | None = None) 
     )
 
 
-def find_python(places: Sequence[Path] | None = None) -> Path:
-    """The first of `places` that is of this Python's version and has pip."""
+def find_pip(places: Sequence[Path] | None = None) -> list[str]:
+    """The command that runs pip with the first of `places` that is of this Python's version. That comes first in it."""
     version = sys.version_info[0], sys.version_info[1]
     without_pip = None
     for place in candidates(sys.platform, sys.executable, sys.prefix, version) if places is None else places:
         answer = _probe(place)
         if answer == [*map(str, version), "True"]:
-            return place
+            return [str(place), "-m", "pip"]
         if answer == [*map(str, version), "False"]:
             without_pip = without_pip or place
-    if without_pip:
-        raise MissingPackageError(
-            f"QGIS's Python, {without_pip}, has no pip. Add it (Debian and Ubuntu: sudo apt install python3-pip; "
-            "OSGeo4W: the package python3-pip), and press Install again."
-        )
-    raise MissingPackageError(f"Cannot find the program of QGIS's Python {version[0]}.{version[1]}.")
+    if without_pip is None:
+        raise MissingPackageError(f"Cannot find the program of QGIS's Python {version[0]}.{version[1]}.")
+    if wheel := spare_pip():
+        return [str(without_pip), str(wheel / "pip")]
+    if "FLATPAK_ID" in os.environ:
+        cure = "Flatpak keeps it in the SDK: run `flatpak install org.kde.Sdk`, and take the version that QGIS runs on."
+    else:
+        cure = "Add the package python3-pip, with apt or OSGeo4W's set-up, and press Install again."
+    raise MissingPackageError(f"QGIS's Python, {without_pip}, has no pip. {cure}")
+
+
+def spare_pip() -> Path | None:
+    """The wheel that Python keeps to give virtual environments a pip. It runs as it is."""
+    spec = find_spec("ensurepip")
+    folders = [
+        sysconfig.get_config_var("WHEEL_PKG_DIR"),
+        spec and spec.origin and Path(spec.origin).parent / "_bundled",
+    ]
+    return next((wheel for folder in folders if folder for wheel in Path(folder).glob("pip-*.whl")), None)
+
+
+def outside_command(pip: Sequence[str]) -> list[str]:
+    """What a user types in a terminal to run that pip."""
+    if application := os.environ.get("FLATPAK_ID"):
+        return ["flatpak", "run", "--devel", "--command=pip3", application]
+    return list(pip)
 
 
 def _probe(python: Path) -> list[str]:

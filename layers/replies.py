@@ -14,6 +14,8 @@ from qgis import core
 from qgis.PyQt.QtCore import QObject, Qt, QThread, QUrl, pyqtSignal
 from qgis.PyQt.QtNetwork import QNetworkReply, QNetworkRequest
 
+from .. import compat
+
 NO_SUCH_TILE = (204, 404)  # how servers say that their coverage ends
 ADDRESS = re.compile(r"(https?://\S+)\)$")  # ends the line that QGIS logs when it gives a tile up
 RELAY_S = 0.5  # the longest wait for a busy main thread
@@ -83,7 +85,7 @@ class Watch(QObject):
         listeners = [
             (core.QgsNetworkAccessManager.instance().finished[core.QgsNetworkReplyContent], report.add),
             (self._main.finished[core.QgsNetworkReplyContent], on_relay),
-            (core.QgsApplication.messageLog().messageReceived, on_message),
+            (compat.log_signal(core.QgsApplication.messageLog()), on_message),
         ]
         for signal, listener in listeners:
             signal.connect(listener, Qt.ConnectionType.DirectConnection)

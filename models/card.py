@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import ast
 import json
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +17,11 @@ FORMAT_VERSION = 1
 # "tone": the scene's stretched red, green and blue, or its one band three times.
 # "bands": each band in file order, stretched.
 NORMALISATIONS = ("byte", "tone", "bands")
+ROAD_WORD = re.compile(
+    r"(main|major|minor|dirt|gravel|(un)?paved)?(road|street|highway|motorway|carriageway)(s|ways?|surfaces?|networks?)?"
+)
+# Beside a word for road, these make a class something else.
+NOT_ROAD_WORD = re.compile(r"no[nt]?|off|rail|background|(side|light|lamp|sign|mark|marking|tree|furniture|verge)s?")
 
 
 @dataclass(frozen=True)
@@ -28,7 +36,8 @@ class Card:
     tile_px: int = 512
     overlap_percent: float = 12.5
     threshold: float = 0.5
-    road_class: int = 1
+    road_output: int = 0
+    road_classes: tuple[int, ...] = (1,)  # the channels of that output which add up to road
     network: str = ""  # the architecture's name and options as JSON, so that it can be fine-tuned
     taught_at: float | None = None  # the resolution of its last lesson: in pixels if it has no `resolution_m`
 
@@ -61,11 +70,12 @@ class Card:
     def from_metadata(cls, metadata: Mapping[str, str], name: str, channels: int = 3) -> Card:
         """Read a model's metadata. Whatever is missing takes Deepness's default."""
         values = {key: _parse(text) for key, text in metadata.items()}
-        if values.get("model_type", "Segmentor") != "Segmentor":
+        if str(values.get("model_type", "segmentor")).lower() != "segmentor":
             raise ModelError(f"{name} is a {values['model_type']} model. Choose one that segments roads.")
         try:
             if values.get("waytrace_format", 1) > FORMAT_VERSION:
                 raise ModelError(f"{name} was made by a newer Waytrace. Update the plugin.")
+            road_output, road_classes = _road_classes(values.get("class_names") or values.get("names"), name)
             card = cls(
                 bands=int(values.get("waytrace_bands", channels)),
                 sar_bands=int(values.get("waytrace_sar_bands", 0)),
@@ -77,7 +87,8 @@ class Card:
                 tile_px=int(values.get("tile_size", values.get("tiles_size", cls.tile_px))),
                 overlap_percent=float(values.get("tiles_overlap", cls.overlap_percent)),
                 threshold=float(values.get("seg_thresh", cls.threshold)),
-                road_class=_road_class(values.get("class_names"), name),
+                road_output=road_output,
+                road_classes=road_classes,
                 network=values.get("waytrace_network", ""),
                 taught_at=float(values.get("waytrace_taught_at", 0)) or None,
             )
@@ -90,20 +101,26 @@ class Card:
 
 
 def _parse(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except ValueError:
-        return text
+    """JSON, or a Python literal as some exporters write, or else plain text."""
+    for read in (json.loads, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return read(text)
+    return text
 
 
-def _road_class(names: Any, model: str) -> int:
+def _road_classes(names: Any, model: str) -> tuple[int, tuple[int, ...]]:
+    """The first output with roads, and their classes. `names` are one output's, or a list with each output's."""
     if not names:
-        return 1
-    labels = {
-        int(index): str(label).lower() for index, label in (names[0] if isinstance(names, list) else names).items()
-    }
-    for index, label in labels.items():
-        is_road = any(word in label for word in ("road", "street", "highway"))
-        if is_road and not label.startswith(("no", "rail")):
-            return index
-    raise ModelError(f"{model} finds {', '.join(labels.values())}, not roads. Choose a model with a road class.")
+        return 0, (1,)
+    outputs = names if isinstance(names, (list, tuple)) and not isinstance(names[0], str) else [names]
+    outputs = [dict(enumerate(one)) if isinstance(one, (list, tuple)) else one for one in outputs]
+    for output, labels in enumerate(outputs):
+        if roads := sorted(int(index) for index, label in labels.items() if _is_road(str(label))):
+            return output, tuple(roads)
+    found = ", ".join(str(label) for labels in outputs for label in labels.values())
+    raise ModelError(f"{model} finds {found}, not roads. Choose a model with a road class.")
+
+
+def _is_road(label: str) -> bool:
+    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", label).lower())
+    return any(map(ROAD_WORD.fullmatch, words)) and not any(map(NOT_ROAD_WORD.fullmatch, words))

@@ -40,12 +40,14 @@ class Prediction(Source):
         card = model.card
         # Waytrace's networks are trained right up to a tile's edge, and a mirror would make roads of stripes along it.
         margin_px = 0 if card.network else MIRROR_PX
-        self.tiling = Tiling.of(self.grid.window, card.tile_px, card.overlap_percent, model.has_fixed_size, margin_px)
+        tile_px = card.tile_px - 2 * model.border_px
+        self.tiling = Tiling.of(self.grid.window, tile_px, card.overlap_percent, model.has_fixed_size, margin_px)
         self.feedback: Feedback = SILENT
         self._cache = Cache(CACHE_BYTES * len(outputs))
 
     def channels(self, tile: Window) -> np.ndarray:
         """The model's input for a tile, mirrored past the image's edge."""
+        tile = tile.grown(self.model.border_px)
         inside = tile.clipped(self.grid.window)
         channels = read_channels(self.model.card, self.image, self.sar, inside, self.bands)
         rows, cols = inside.within(tile)
@@ -62,7 +64,7 @@ class Prediction(Source):
         def predict() -> np.ndarray:
             self.feedback.check()
             given = self.channels(tile) if channels is None else channels
-            missing = np.isnan(given).any(axis=0)
+            missing = np.isnan(given).any(axis=0)[tile.within(tile.grown(self.model.border_px))]
             bands = np.zeros((1, 1, 1)) if missing.all() else np.array(self.model.predict(given, outputs=self.outputs))
             return np.where(missing, np.nan, bands).astype(np.float32, copy=False)
 

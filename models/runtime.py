@@ -1,28 +1,32 @@
-"""A model in ONNX Runtime, on CUDA where that works and else on the CPU."""
+"""A road model: its card, and its outputs as probabilities."""
 
 from __future__ import annotations
 
 import hashlib
 import os
+import threading
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 
-from ..errors import MissingPackageError, ModelError
+from ..errors import ModelError
+from ..jobs import thread_count, usable_cores
 from .card import Card
 from .inputs import standardise
+from .providers import DIRECT_ML, INPUT_TYPES, open_session
 from .shipped import model_path
 
-CUDA, CPU = "CUDAExecutionProvider", "CPUExecutionProvider"
-ROAD = ""  # the first output, whatever its name
+ROAD = ""  # the output with the road class, whatever its name
 FEATURES, CENTRELINE, SURFACE = "waytrace_features", "waytrace_centreline", "waytrace_surface"
 NODATA_TONE = 0.5  # as in training
 TILE_LIMITS_PX = (32, 4096)
-INPUT_TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16}
+SMALLEST_OUTPUT_PX = 8
 
 
 def load_model(name: str | Path) -> Model:
@@ -30,21 +34,27 @@ def load_model(name: str | Path) -> Model:
     path = model_path(name)
     if not path.is_file():
         raise ModelError(f"There is no model file {path}. Choose an .onnx file.")
-    return _load(path, path.stat().st_mtime_ns, os.environ.get("OMP_NUM_THREADS", ""))
+    threads = thread_count()
+    # Left to itself, ONNX Runtime takes one thread for each physical core, which is quicker than one for each logical.
+    return _load(path, path.stat().st_mtime_ns, 0 if threads == usable_cores() == os.cpu_count() else threads)
 
 
 @lru_cache(maxsize=4)
-def _load(path: Path, _modified: int, threads: str) -> Model:
-    return Model(path, int(threads) if threads.isdigit() else 0)
+def _load(path: Path, _modified: int, threads: int) -> Model:
+    return Model(path, threads)
 
 
 class Model:
-    """Safe on any thread. `device` is one line that says where it runs."""
+    """Safe on any thread. `device` is one line that says where it runs.
+
+    A network without padding predicts only the middle of its input: `border_px` less on each side.
+    """
 
     def __init__(self, path: Path, threads: int = 0) -> None:
         self.name = path.name
         self.digest = hashlib.sha256(path.read_bytes()).digest()
-        self.session, self.device = _open_session(path, threads)
+        self.session, self.device = open_session(path, threads)
+        self._turn: Any = threading.Lock() if DIRECT_ML in self.session.get_providers() else nullcontext()
         inputs = self.session.get_inputs()
         if len(inputs) != 1 or len(inputs[0].shape) != 4 or inputs[0].type not in INPUT_TYPES:
             raise ModelError(f"{self.name} does not take one float image of shape (N, C, H, W). Choose a road model.")
@@ -60,74 +70,67 @@ class Model:
         self.outputs = [output.name for output in self.session.get_outputs()]
         self.has_features = FEATURES in self.outputs
         self.line_output = CENTRELINE if CENTRELINE in self.outputs else ROAD  # the one to draw lines from
+        if self.card.road_output >= len(self.outputs):
+            raise ModelError(f"{self.name} names the classes of more outputs than it has. Export the model again.")
+        self.border_px = 0 if self.card.network else self._measure_border()
+        self.has_fixed_size |= self.border_px > 0
 
     def predict(
         self, channels: np.ndarray, features: bool = False, outputs: Sequence[str] = (ROAD,)
     ) -> list[np.ndarray]:
         """Each of `outputs` (h, w) for (c, h, w) channels, and then the `features` (f, h / 4, w / 4) if asked."""
+        arrays = self._run(channels, [*outputs, *[FEATURES] * features])
+        height, width = (side - 2 * self.border_px for side in channels.shape[1:])
+        planes = [self._probability(array) for array in arrays[: len(outputs)]]
+        planes = [one if one.shape == (height, width) else cv2.resize(one, (width, height)) for one in planes]
+        return [*planes, *(array[0] for array in arrays[len(outputs) :])]
+
+    def _run(self, channels: np.ndarray, outputs: Sequence[str]) -> list[np.ndarray]:
         batch = standardise(self.card, np.where(np.isnan(channels), np.float32(NODATA_TONE), channels))[None]
         batch = np.ascontiguousarray(
             np.broadcast_to(batch, (self._batch, *channels.shape)), INPUT_TYPES[self._input.type]
         )
-        names = [name or self.outputs[0] for name in outputs] + [FEATURES] * features
+        names = [name or self.outputs[self.card.road_output] for name in outputs]
         try:
-            arrays = self.session.run(names, {self._input.name: batch})
+            with self._turn:  # DirectML takes one call at a time
+                return list(map(np.asarray, self.session.run(names, {self._input.name: batch})))
         except Exception as error:  # ONNX Runtime's errors share no base class
             raise ModelError(f"{self.name} failed on this image: {error}. Check its bands and tile size.") from error
-        probabilities = [self._probability(np.asarray(array), channels.shape[1:]) for array in arrays[: len(outputs)]]
-        return [*probabilities, *(array[0] for array in arrays[len(outputs) :])]
 
-    def _probability(self, output: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        if output.ndim not in (3, 4) or output.shape[-2:] != shape:
+    def _probability(self, output: np.ndarray) -> np.ndarray:
+        if output.ndim not in (3, 4) or min(output.shape[-2:]) < SMALLEST_OUTPUT_PX:
             raise ModelError(
                 f"{self.name} returns an array of shape {output.shape}, not one value for each pixel, so it is made "
                 "for another task. Choose a model that segments roads."
             )
+        classes, roads = output[0].reshape(-1, *output.shape[-2:]), list(self.card.road_classes)
         if output.dtype.kind in "iu":  # class numbers
-            return (output[0].reshape(-1, *shape)[0] == self.card.road_class).astype(np.float32)
-        classes = output[0].reshape(-1, *shape).astype(np.float32, copy=False)
+            return np.isin(classes[0], roads).astype(np.float32)
+        classes = classes.astype(np.float32, copy=False)
         if not -1e-3 <= classes.min() <= classes.max() <= 1 + 1e-3:
             raise ModelError(f"{self.name} returns values outside 0 to 1. Export it with its sigmoid or softmax.")
-        return classes[min(self.card.road_class, len(classes) - 1)]
+        if len(classes) > 1 and max(roads) >= len(classes):
+            raise ModelError(f"{self.name} names more classes than the {len(classes)} it has. Export the model again.")
+        return classes[0] if len(classes) == 1 else np.minimum(classes[roads].sum(axis=0), 1)
 
-
-def _open_session(path: Path, threads: int) -> tuple[Any, str]:
-    try:
-        import onnxruntime
-    except ImportError as error:
-        raise MissingPackageError(
-            "Models need the package onnxruntime. Install it with the button in the Waytrace panel, or with pip."
-        ) from error
-    options = onnxruntime.SessionOptions()
-    options.log_severity_level = 4
-    options.intra_op_num_threads = threads
-    options.enable_mem_pattern = False  # it would keep a plan, and its memory, for each tile shape
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # leave the cores to the other stages
-    device = "Running on the CPU."
-    if CUDA in onnxruntime.get_available_providers():
-        onnxruntime.set_default_logger_severity(4)  # or a missing GPU fills the log with loader errors
-        if session := _on_cuda(onnxruntime, path, options):
-            return session, "Running on the GPU, with CUDA."
-        device = "Running on the CPU: CUDA did not start, for want of an NVIDIA GPU, its driver or cuDNN."
-    try:
-        return onnxruntime.InferenceSession(str(path), options, providers=[CPU]), device
-    except Exception as error:
-        cause = str(error).rsplit("failed:", 1)[-1].strip()[:200].rstrip(".")
-        raise ModelError(
-            f"{path.name} is not a model that ONNX Runtime can load ({cause}). Choose an .onnx file; "
-            "`waytrace export` makes one from a checkpoint."
-        ) from error
-
-
-def _on_cuda(onnxruntime: Any, path: Path, options: Any) -> Any:
-    """A session that has run once on the GPU, or None. cuDNN is only missed at the first convolution."""
-    try:
-        session = onnxruntime.InferenceSession(str(path), options, providers=[CUDA, CPU], enable_fallback=0)
-        if CUDA not in session.get_providers():
-            return None
-        wanted = session.get_inputs()[0]
-        shape = [side if isinstance(side, int) else usual for side, usual in zip(wanted.shape, (1, 3, 256, 256))]
-        session.run(None, {wanted.name: np.zeros(shape, INPUT_TYPES[wanted.type])})
-    except Exception:
-        return None
-    return session
+    def _measure_border(self) -> int:
+        """As in Deepness, a smaller output is the input's middle, unless it proves to be all of it, coarser."""
+        side, shape = self.card.tile_px, self.session.get_outputs()[self.card.road_output].shape
+        if list(shape or ())[-2:] == [side, side]:
+            return 0
+        count = self.card.bands + self.card.sar_bands
+        noise = np.random.default_rng(0).random((count, side // 8 + 1, side // 8 + 1), np.float32)
+        noise = noise.repeat(8, axis=1).repeat(8, axis=2)[:, :side, :side]
+        first = self._probability(self._run(noise, [ROAD])[0])
+        if first.shape[0] != first.shape[1] or (len(first) < side and (side - len(first)) % 2):
+            raise ModelError(f"{self.name} returns {first.shape} values for {side} x {side} px. Choose another model.")
+        if len(first) >= side:
+            return 0
+        if side % len(first) == 0:  # shift the input, and see how far the output moves
+            shift = len(first) // 4
+            stride = side // len(first)
+            moved = self._probability(self._run(np.roll(noise, shift * stride, axis=2), [ROAD])[0])
+            as_coarser, as_middle = (np.abs(np.roll(first, by, 1) - moved).mean() for by in (shift, shift * stride))
+            if as_coarser < as_middle / 2:
+                return 0
+        return (side - len(first)) // 2

@@ -59,7 +59,7 @@ class Installer(QFrame):
             label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
             label.setMinimumWidth(120)  # or a long file name would widen the dock
         self.gpu = QCheckBox(self.tr("Use an NVIDIA GPU (onnxruntime-gpu)"))
-        self.gpu.setToolTip(self.tr("A larger download. It needs CUDA and cuDNN, and without them uses the CPU."))
+        self.gpu.setToolTip(self.tr("A download of about 2 GB, with CUDA. Without an NVIDIA driver it uses the CPU."))
         self.button = QPushButton(objectName="waytraceInstall")
         self.button.clicked.connect(self._press)
         self.progress = QProgressBar(minimum=0, maximum=0)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from ...jobs import thread_count
+from ..providers import CPU, import_runtime, session_options
 from .onnx_file import Node, small_model
 
 MOST_THREADS = 4  # each session has its own, and a batch is too small to share among more
@@ -15,15 +16,9 @@ MOST_THREADS = 4  # each session has its own, and a batch is too small to share 
 
 def open_session(model: bytes, arena: bool = True) -> Any:
     """Without an `arena`, the session keeps no memory between runs."""
-    import onnxruntime
-
-    options, threads = onnxruntime.SessionOptions(), os.environ.get("OMP_NUM_THREADS", "")
-    options.log_severity_level = 4
-    options.intra_op_num_threads = int(threads) if threads.isdigit() else min(os.cpu_count() or 1, MOST_THREADS)
+    options = session_options(min(thread_count(), MOST_THREADS))
     options.enable_cpu_mem_arena = arena
-    options.enable_mem_pattern = False
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # tracing goes on meanwhile
-    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+    return import_runtime().InferenceSession(model, options, providers=[CPU])
 
 
 def apply(op: str, a: np.ndarray, b: np.ndarray, **attributes: Any) -> np.ndarray:

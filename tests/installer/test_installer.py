@@ -1,5 +1,6 @@
 """Real pip, on wheels that the tests make. It is told to use no index, so nothing is downloaded."""
 
+import importlib
 import os
 import shlex
 import subprocess
@@ -11,9 +12,9 @@ import pytest
 
 from waytrace.errors import CancelledError, MissingPackageError
 from waytrace.installer import install as installing
-from waytrace.installer import packages
-from waytrace.installer.install import InstallError, install, pins
-from waytrace.installer.python import candidates, find_python
+from waytrace.installer import packages, python
+from waytrace.installer.install import InstallError, activate, install, pins, pip_failure, runtime_choices
+from waytrace.installer.python import candidates, find_pip, outside_command
 from waytrace.jobs import Feedback
 from waytrace.ui import installer as panel
 
@@ -81,8 +82,64 @@ def test_a_cancelled_install_leaves_nothing(wheels, folder):
 
 def test_a_package_that_does_not_load_is_reported(wheels, folder):
     make_wheel(wheels, "onnxruntime", "4.0", "roadkit", code="raise OSError('wrong CPU')")
-    with pytest.raises(MissingPackageError, match="does not load: wrong CPU"):
+    (wheels / "onnxruntime-1.0-py3-none-any.whl").unlink()
+    with pytest.raises(MissingPackageError, match="does not work.*wrong CPU"):
         install(["onnxruntime"], folder)
+    assert list(folder.parent.rglob("*")) == [folder]
+
+
+def test_a_release_that_crashes_gives_way_to_an_earlier_one(wheels, folder):
+    make_wheel(wheels, "onnxruntime", "4.0", "roadkit", code="import os; os._exit(9)")
+    install(["onnxruntime"], folder)
+    assert sys.modules["roadkit"].VERSION == "1.0"
+
+
+def test_beside_an_old_numpy_a_runtime_that_is_too_old_is_replaced_by_one_that_works(wheels, folder, monkeypatch):
+    monkeypatch.setitem(packages.OLDEST, "roadkit", "1.16")
+    make_wheel(wheels, "onnxruntime", "1.16.3", "roadkit", ["numpy>=99"])
+    with zipfile.ZipFile(wheels / "onnxruntime-1.0-py3-none-any.whl") as earlier:
+        earlier.extractall(folder)
+    activate(folder)
+    assert packages.missing(["roadkit"]) == ["onnxruntime"]
+    install(["onnxruntime"], folder)
+    assert sys.modules["roadkit"].VERSION == "1.16.3" and not packages.missing(["roadkit"])
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("ERROR: ResolutionImpossible: for help visit", "suits this QGIS's Python 3.*numpy"),
+        ("ERROR: (from versions: 1.12.1)\nERROR: No matching distribution found", "suits this QGIS"),
+        ("WARNING: Retrying after NewConnectionError\nERROR: No matching distribution found", "network"),
+        ("ERROR: Could not install packages: [Errno 28] No space left on device", "disk is full"),
+    ],
+)
+def test_pips_failure_is_put_down_to_its_cause(words, cause):
+    with pytest.raises(MissingPackageError, match=cause):
+        raise pip_failure(words.splitlines())
+
+
+def test_a_package_is_called_absent_too_old_or_broken_as_it_is(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    codes = {"broken": "raise ImportError('libgomp')", "aged": "__version__ = '4.5.1'", "absent": None}
+    for (module, code), words in zip(codes.items(), ("does not load: libgomp", "4.5.1 is too old", "not installed")):
+        if code:
+            (tmp_path / f"{module}.py").write_text(code)
+        importlib.invalidate_caches()
+        monkeypatch.setitem(packages.PACKAGES, module, module)
+        monkeypatch.setitem(packages.OLDEST, module, packages.OLDEST["cv2"])
+        with pytest.raises(MissingPackageError, match=words):
+            packages.load(module)
+
+
+def test_the_oldest_versions_are_those_that_pip_is_told(repository):
+    project = (repository / "pyproject.toml").read_text()
+    assert all(f'"{packages.PACKAGES[module]}>={oldest}' in project for module, oldest in packages.OLDEST.items())
+
+
+def test_windows_first_tries_a_runtime_that_loads_in_osgeo4w_and_the_gpu_build_brings_cuda():
+    assert runtime_choices("onnxruntime", "win32")[0] == ["onnxruntime>=1.16,<1.21"]
+    assert runtime_choices("onnxruntime-gpu", "linux")[0] == ["onnxruntime-gpu[cuda,cudnn]>=1.16"]
 
 
 def test_a_profile_that_cannot_be_written_is_reported(wheels, folder):
@@ -130,15 +187,23 @@ def test_python_is_looked_for_where_each_system_keeps_it_and_qgis_is_never_run(p
     assert Path(python.format(prefix)) in places and all(place.name.startswith("python") for place in places)
 
 
-def test_a_python_of_another_version_is_passed_over_and_one_without_pip_is_named(tmp_path):
+def test_a_python_of_another_version_is_passed_over_and_one_without_pip_gets_a_spare_or_a_cure(tmp_path, monkeypatch):
     def pretend(name, answer):
         (tmp_path / name).write_text(f"#!/bin/sh\necho {answer}\n")
         (tmp_path / name).chmod(0o755)
         return tmp_path / name
 
     others = [tmp_path / "absent", pretend("old python", "2 7 True")]
-    assert find_python([*others, Path(sys.executable)]) == Path(sys.executable)
-    with pytest.raises(MissingPackageError, match="bare python, has no pip.*python3-pip"):
-        find_python([*others, pretend("bare python", "{} {} False".format(*sys.version_info))])
+    assert find_pip([*others, Path(sys.executable)]) == [sys.executable, "-m", "pip"]
     with pytest.raises(MissingPackageError, match="Cannot find"):
-        find_python(others)
+        find_pip(others)
+    bare = pretend("bare python", "{} {} False".format(*sys.version_info))
+    _, spare = find_pip([*others, bare])
+    assert subprocess.check_output([sys.executable, "-S", spare, "--version"], text=True).startswith("pip")
+    monkeypatch.setattr(python, "spare_pip", lambda: None)
+    with pytest.raises(MissingPackageError, match="bare python, has no pip.*python3-pip"):
+        find_pip([bare])
+    monkeypatch.setenv("FLATPAK_ID", "org.qgis.qgis")
+    with pytest.raises(MissingPackageError, match="org.kde.Sdk"):
+        find_pip([bare])
+    assert shlex.join(outside_command([])) == "flatpak run --devel --command=pip3 org.qgis.qgis"

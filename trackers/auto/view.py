@@ -23,10 +23,7 @@ USUAL_SIDE_PX = 1600  # how much one click maps unless the user sets a reach, so
 MAX_SIDE_PX = 4096
 SCALE_SAMPLES = 3
 NO_MODEL_LOGIT = -5.0
-NO_RUNTIME = (
-    "ONNX Runtime is not installed, so Waytrace follows the road by its looks alone. "
-    "Install it from the Waytrace panel, or with pip, to map whole networks."
-)
+NO_RUNTIME = "{} Until then, Waytrace follows the road by its looks alone."
 
 
 class View(Limits):
@@ -73,8 +70,8 @@ def _source(image: Image, request: Request, settings: AutoSettings) -> tuple[Mod
         return Path(name), ()
     try:
         return load_model(name), ()
-    except MissingPackageError:
-        return None, (NO_RUNTIME,)
+    except MissingPackageError as error:
+        return None, (NO_RUNTIME.format(error),)
 
 
 def _known_road_midpoints(image: Image, known: Sequence[LineString], click: np.ndarray) -> list[np.ndarray]:
