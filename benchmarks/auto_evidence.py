@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -16,35 +16,35 @@ from ..trackers.request import XY, Request
 from . import digitizer
 from .harness import Figure, shared_data
 
-FOLDERS = {"massachusetts/val": "optical", "elsewhere": "optical", "los-angeles/val/sar": "sar"}
-VARIANTS = {
-    "the model alone": AutoSettings(ridges=False, likeness=False, learning=False),
-    "and ridges and edges": AutoSettings(likeness=False, learning=False),
-    "and likeness": AutoSettings(learning=False),
-    "and learning": AutoSettings(),
-    "all but the model": AutoSettings(model=False),
+FOLDERS = {"dubai/val": "optical", "elsewhere": "optical", "los-angeles/val/sar": "sar"}
+ALL = AutoSettings()
+VARIANTS = {  # the settings, and whether the tracker is told of cuts
+    "the model alone": (AutoSettings(ridges=False, likeness=False, learning=False), False),
+    "and the road's looks": (AutoSettings(learning=False), False),
+    "and accepted roads": (ALL, False),
+    "and cuts": (ALL, True),
 }
 
 
-def tracker(
-    sensor: str, settings: AutoSettings, path: Path
-) -> Callable[[list[XY], list[LineString]], list[LineString]]:
+def tracker(sensor: str, settings: AutoSettings, hears_cuts: bool, path: Path) -> digitizer.Tracker:
     image = open_image(path, sensor)
+    cuts: list[LineString] = []
 
     def ask(clicks: list[XY], known: list[LineString]) -> list[LineString]:
         try:
-            *_, last = track(image, checked(image, Request(clicks, known)), settings)
+            *_, last = track(image, checked(image, Request(clicks, known, rejected=cuts * hears_cuts)), settings)
         except SeedError:
             return []
         return [road.line for road in last.roads]
 
+    ask.rejected = cuts  # type: ignore[attr-defined]
     return ask
 
 
 def run() -> Iterator[Figure]:
     for name, sensor in FOLDERS.items():
         folder = shared_data(name)
-        for label, settings in VARIANTS.items():
-            scores = digitizer.score(digitizer.scenes([folder]), partial(tracker, sensor, settings), "click")
+        for label, variant in VARIANTS.items():
+            scores = digitizer.score(digitizer.scenes([folder]), partial(tracker, sensor, *variant), "click")
             for key in ("saving", "precision", "recall"):
                 yield Figure(f"{name}, {label}: {key}", scores[key])

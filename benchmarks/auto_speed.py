@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import json
+import os
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -12,30 +16,55 @@ from scipy.special import expit
 from skimage.graph import route_through_array
 
 from ..imagery import Window, open_image
-from ..models.extract import extract
 from ..models.runtime import load_model
-from ..models.segment import Segmentation
 from ..synthetic import generate
 from ..trackers.api import trace_steps
-from ..trackers.auto import LiveWire
+from ..trackers.auto import Ahead, LiveWire
 from ..trackers.request import XY, Request
+from . import digitizer
 from ._mosaic import mosaic
-from .harness import Figure, digitize, measure, shared_data
+from .harness import Figure, Unavailable, measure, shared_data
+
+RELEASE = "18b2fa1"  # the baseline
+REPOSITORY = Path(__file__).resolve().parents[1]
+FOLDERS = ("massachusetts/val", "czechia/val", "dubai/val")
+VIEW_M = 640
 
 
-def by_clicks(paths: list[Path]) -> float:
-    """The seconds that the digitizer waits for the tracker."""
-    load_model("optical")
-    scores = digitize(paths[0].parent)
-    return float(scores["s_per_km"] * scores["road_km"])
+def against_release(scratch: Path) -> Iterator[Figure]:
+    scenes = [str(scene) for name in FOLDERS for scene in digitizer.scenes([shared_data(name)])[::3]]
+    old, new = scratch / "old/waytrace", scratch / "new/waytrace"
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=REPOSITORY, capture_output=True, check=False)
+    if archive.returncode:
+        raise Unavailable(f"needs a clone whose history holds {RELEASE}")
+    old.mkdir(parents=True)
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=old, check=True)
+    new.parent.mkdir()
+    new.symlink_to(REPOSITORY)
+    command = [sys.executable, str(Path(__file__).with_name("_waits.py")), *scenes]
+    before, now = (
+        json.loads(subprocess.check_output(command, env={**os.environ, "PYTHONPATH": str(package.parent)}))
+        for package in (old, new)
+    )
+    for key, name, target in (
+        ("warm", "the digitizer's waiting on warm tiles", 0.25),
+        ("cold", "the digitizer's waiting from cold", 1.3),
+        ("extract", "extract, wall time", 1.5),
+        ("extract_cpu", "extract, CPU time", 3),
+    ):
+        yield Figure(f"{name} / at {RELEASE}", now[key] / before[key], at_most=target)
 
 
-def by_extract(paths: list[Path]) -> float:
-    load_model("optical")
-    began = time.perf_counter()
-    for path in paths:
-        extract(Segmentation(open_image(path, "optical")))
-    return time.perf_counter() - began
+def pan(path: Path, centre: XY, views: int) -> None:
+    """Prepare and click in a row of views, as the dock does."""
+    image = open_image(path, "optical")
+    for view in range(views):
+        x, y = centre[0] + VIEW_M / 2 * (view - views / 2), centre[1]
+        request = Request([(x, y)], bounds=(x - VIEW_M / 2, y - VIEW_M / 4, x + VIEW_M / 2, y + VIEW_M / 4))
+        for _ in Ahead(image, request).prepare(lambda: np.array(centre)):
+            pass
+        for _ in trace_steps(image, request):
+            pass
 
 
 def first_click(path: Path, click: XY) -> tuple[float, float]:
@@ -73,13 +102,13 @@ def run() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         scene = generate(size_px=1600)
         path, click = scene.write(scratch)["optical"], scene.roads[0].interpolate(0.5, normalized=True).coords[0]
-        small, large = (measure(first_click, raster, click) for raster in (path, mosaic(path, 19, 19)))
-    yield Figure(
-        "a first click in a 30,400 px mosaic / in one 1600 px scene", large.result[1] / small.result[1], None, 1.5
-    )
-    yield Figure("a first click: first vertices", small.result[0], unit="s")
-    yield Figure("a first click: the whole network of 1600 x 1600 px", small.result[1], unit="s")
-    yield Figure("a first click in the mosaic: peak memory", large.peak_mb, None, 1024, "MB")
-    paths = [truth.with_suffix(".tif") for truth in sorted(shared_data("massachusetts/val").glob("*.geojson"))]
-    clicks_s, extract_s = (measure(way, paths).result for way in (by_clicks, by_extract))
-    yield Figure("massachusetts/val by clicks / by extract", clicks_s / extract_s, None, 2)
+        rasters = path, mosaic(path, 19, 19)
+        small, large = (measure(first_click, raster, click) for raster in rasters)
+        ratio = large.result[1] / small.result[1]
+        yield Figure("a first click in a 30,400 px mosaic / in one 1600 px scene", ratio, at_most=1.1)
+        yield Figure("a first click: first vertices", small.result[0], unit="s")
+        yield Figure("a first click: the whole network of 1600 x 1600 px", small.result[1], unit="s")
+        few, many = (measure(pan, mosaic(path, 23, 1), click, views).peak_mb for views in (10, 100))
+        yield Figure("memory after panning over 100 views / over 10", many / few, at_most=1.1)
+        yield Figure("memory after panning over 100 views", many, at_most=1500, unit="MB")
+        yield from against_release(Path(scratch))

@@ -73,7 +73,7 @@ def digitizer_figures(
     label: str,
     scores: Mapping[str, float],
     at_least: Mapping[str, float] | None = None,
-    at_most: Mapping[str, float] | None = None,
+    at_most: Mapping[str, float | None] | None = None,
 ) -> Iterator[Figure]:
     """The usual figures of `digitize`, and any other that has a target."""
     low, high = at_least or {}, at_most or {}

@@ -63,7 +63,7 @@ def speed() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         path = generate(size_px=1500).write(scratch)["optical"]
         seconds = measure(stages, path).result
-        yield Figure("segment / bare ONNX Runtime on the same tiles", seconds["segment"] / seconds["bare"], None, 1.3)
+        yield Figure("segment / bare ONNX Runtime on the same tiles", seconds["segment"] / seconds["bare"], None, 1.1)
         yield Figure("pixels run / pixels of the image", seconds["pixels"], None, 1.4)
         yield Figure("centrelines / segment", seconds["centrelines"] / seconds["segment"], None, 1)
         yield Figure("segment, 1500 x 1500 px", seconds["segment"], unit="s")
