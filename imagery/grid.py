@@ -60,8 +60,11 @@ class Window(NamedTuple):
         return slice(row, row + self.height), slice(col, col + self.width)
 
     def contains(self, colrow: ArrayLike) -> np.ndarray:
-        local = np.asarray(colrow, float) - self.origin
-        return ((local >= 0) & (local < (self.width, self.height))).all(axis=-1)
+        points = np.asarray(colrow, float)
+        cols, rows = points[..., 0], points[..., 1]
+        return (
+            (cols >= self.col) & (cols < self.col + self.width) & (rows >= self.row) & (rows < self.row + self.height)
+        )
 
     def tiles(self, size: int) -> Iterator[Window]:
         """The squares of the lattice through (0, 0) that touch this window, row by row and not clipped."""

@@ -9,18 +9,15 @@ from shapely.geometry import box
 from shapely.ops import unary_union
 
 from ...imagery import Image, Window
-from ...network.graph import CONFIDENCE, XY, Node, heading
+from ...network.graph import XY
 from ..request import Request
 from .candidates import Candidates
-from .growth import threshold_of
 from .logits import TILE_PX
 from .settings import AutoSettings
 from .view import MAX_SIDE_PX, View
+from .walking import CLEAR_PROBABILITY, CLICK_PX, edge_at, walk
 
 SURROUNDINGS_PX = TILE_PX
-HOVER_PX = 400  # how far the road lights up each way
-ONWARD_COSINE = 0.8  # a road goes on through a junction if it turns less than this
-SHORT_PX = 12  # the direction and the confidence of a shorter edge say little
 
 
 class Ahead:
@@ -59,39 +56,12 @@ class Ahead:
         rings = (ring for part in parts for ring in (part.exterior, *part.interiors))
         return [self._view.grid.to_map(np.array(ring.coords)[:, :2]) for ring in rings]
 
-    def road_at(self, xy: np.ndarray, radius_m: float, eagerness: float = 0.5) -> np.ndarray | None:
-        """Points along the road that passes within a radius, or None if there is none or the ground is not ready."""
-        candidates, threshold = self._candidates, threshold_of(eagerness)
-        colrow, radius_px = self._view.grid.to_pixel(xy), max(3.0, radius_m / self._view.resolution_m)
-        candidates.load_ready(Window.around(colrow, HOVER_PX))
-        gaps = {
-            index: np.hypot(*(edge.points[:, XY] - colrow).T).min()
-            for index in candidates.inside(Window.around(colrow, radius_px))
-            if (edge := candidates.edges[index]).total > threshold * len(edge.points)
-        }
-        if not gaps:
+    def road_at(self, xy: np.ndarray, radius_m: float) -> np.ndarray | None:
+        """The road that passes within a radius, or None if there is none or the ground there is not ready."""
+        candidates, colrow = self._candidates, self._view.grid.to_pixel(xy)
+        radius_px = max(CLICK_PX, radius_m / self._view.resolution_m)
+        candidates.load_ready(Window.around(colrow, radius_px))
+        if (hit := edge_at(candidates, colrow, radius_px, CLEAR_PROBABILITY)) is None:
             return None
-        first = min(gaps, key=gaps.__getitem__)
-        points, used = candidates.edges[first].points, {first}
-        for end in candidates.edges[first].ends:
-            points = self._carried_on(points[::-1], end, used, threshold)
-        return self._view.grid.to_map(points[:, XY])
-
-    def _carried_on(self, points: np.ndarray, node: Node, used: set[int], threshold: float) -> np.ndarray:
-        """The points, which end at a node, with the edges that go straight on from there."""
-        limit = len(points) + HOVER_PX
-        while len(points) < limit:
-            way, offers = -heading(points[::-1], span=2 * SHORT_PX), []
-            for index in set(self._candidates.at(node)) - used:
-                edge = self._candidates.edges[index]
-                is_forward = edge.ends[0] == node
-                onward = edge.points if is_forward else edge.points[::-1]
-                cosine = way @ heading(onward, span=2 * SHORT_PX)
-                if len(onward) < SHORT_PX or (cosine > ONWARD_COSINE and onward[:, CONFIDENCE].mean() > threshold):
-                    offers.append((cosine, index, onward, edge.ends[is_forward]))
-            if not offers:
-                break
-            _, index, onward, node = max(offers, key=lambda offer: offer[:2])
-            used.add(index)
-            points = np.r_[points, onward[1:]]
-        return points
+        (line,) = walk(candidates, {hit[0]: candidates.edges[hit[0]].points}, candidates.load_ready)
+        return self._view.grid.to_map(line[:, XY])

@@ -18,7 +18,7 @@ from ...network.repair import bridge_gaps, prune_spurs, reach_border, trim_tails
 from ...network.skeleton import chains, crest
 from ...network.untangling import untangle
 from .drawing import CONTEXT_PX
-from .likelihood import RIM_LOGIT, RIM_PX, without_collar
+from .likelihood import RIM_LOGIT, RIM_PX
 from .logits import TILE_PX, whole_tiles
 from .settings import ROAD_PX
 from .view import View
@@ -138,7 +138,7 @@ class Candidates:
     def _table(self, tile: Window) -> np.ndarray:
         def build() -> np.ndarray:
             seen = self._seen(tile)
-            logits = without_collar(self.view.image, self.view.read(seen, self._weights), seen)
+            logits = self.view.off_nodata(self.view.read(seen, self._weights), seen)
             return _inside(_thinned(np.nan_to_num(expit(logits)), seen, self.view.grid.window), tile)
 
         return TABLES.get(self._key(tile), build) if self._weights is None else build()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,16 @@ from ...network.graph import CONFIDENCE, WIDTH, XY, Node
 from ..request import Step
 from ..stops import Stop
 from .candidates import PROBABILITY, Candidates
-from .drawing import draw_network
+from .closing import closed
+from .drawing import as_edge, draw_network
 from .gathering import JOIN_GAP_PX, gather, with_clicked_road, without_known
 from .growth import grow, nearest_edge, threshold_of
 from .learning import Adaptation
 from .settings import ROAD_PX
 from .view import View
+from .walking import CLEAR_PROBABILITY, CLICK_PX, FOLLOW_PROBABILITY, edge_at, walk
 
+SHOWN = [0, 1, PROBABILITY, WIDTH]  # the columns to draw: the colours are the model's own word
 NEAR_PX = 16  # candidates so near the clicked road are where the search starts
 FRINGE_PX = 20  # a road that comes this near a side of the window may go on beyond it
 # The model is unsure of the imagery if the network's mean probability is below this. Then the threshold rises.
@@ -34,24 +37,53 @@ class Choice(NamedTuple):
 
 
 class Network:
-    """It grows from the points `roots`. `clicked` is an edge through them that the user vouches for."""
+    """Choose where it starts with one of the `start` methods. Then `steps` grows it."""
 
-    def __init__(self, view: View, adaptation: Adaptation, roots: np.ndarray, clicked: np.ndarray | None) -> None:
-        self._view, self._adaptation, self._roots, self._clicked = view, adaptation, roots, clicked
+    def __init__(self, view: View, adaptation: Adaptation) -> None:
+        self._view, self._adaptation = view, adaptation
         self._candidates = Candidates(view, adaptation.weights)
-        self._first: dict[int, None] = {}
+        self._roots: list[np.ndarray] = []  # the points that it grows from
+        self._first: dict[int, None] = {}  # the candidates that the search starts on
+        self._road: dict[int, np.ndarray] = {}  # those that make up the clicked road
+        self._traced: np.ndarray | None = None  # or else the clicked road, as it was traced in the image
+
+    def start_at_click(self) -> Generator[Step, None, bool]:
+        """Look the clicked road up in the candidates, and say whether it is clearly there."""
+        candidates, click = self._candidates, self._view.click
+        yield from (Step(progress=0.1) for _ in candidates.load(Window.around(click, CLICK_PX)))
+        if (hit := edge_at(candidates, click, CLICK_PX, CLEAR_PROBABILITY)) is None:
+            return False
+        self._road = {hit[0]: (points := candidates.edges[hit[0]].points)}
+        shown: list[Road] = []
+        for count, line in enumerate(walk(candidates, self._road, candidates.load)):
+            if count:  # a tile had to be built, so there is time to show what there is
+                shown = shown or draw_network(self._view, [line[:, SHOWN]])
+            yield Step(shown, progress=0.2)
+        self._roots, self._first = [points[hit[1], XY]], dict.fromkeys(self._road)
+        if len(whole := closed(self._view, line[:, XY])) > len(line):
+            yield from self.start_on_road(self._roots[0], as_edge(whole, FOLLOW_PROBABILITY))
+        return True
+
+    def start_on_road(self, root: np.ndarray, traced: np.ndarray) -> Iterator[Step]:
+        self._roots, self._traced, self._road, self._first = [root], traced, {}, {}
+        return self._start_near(np.array_split(traced[:, XY], len(traced) // 60 + 1))
+
+    def start_at_ends(self, ends: np.ndarray) -> Iterator[Step]:
+        self._roots = list(ends)
+        return self._start_near(self._roots)
+
+    def _start_near(self, places: Sequence[np.ndarray]) -> Iterator[Step]:
+        shown: list[Road] = []
+        for window in (Window.around(points, NEAR_PX) for points in places):
+            for _ in self._candidates.load(window):
+                shown = shown or draw_network(self._view, [] if self._traced is None else [self._traced])
+                yield Step(shown, progress=0.2)
+            self._first.update(dict.fromkeys(self._candidates.inside(window)))
 
     def steps(self) -> Iterator[Step]:
-        """The network as it grows. The last step has no roads if the roots lie on no candidate."""
+        """The network as it grows. The last step has no roads if it starts too near a known road to show."""
         view, candidates, eagerness = self._view, self._candidates, self._view.request.eagerness
-        clicked = self._clicked
-        starts = self._roots if clicked is None else np.array_split(clicked[:, XY], len(clicked) // 60 + 1)
         shown: list[Road] = []
-        for window in (Window.around(points, NEAR_PX) for points in starts):
-            for _ in candidates.load(window):
-                shown = shown or ([] if clicked is None else draw_network(view, [clicked]))
-                yield Step(shown, progress=0.2)
-            self._first.update(dict.fromkeys(candidates.inside(window)))
         found, drawn = dict(self._first), 0
         for _ in gather(candidates, found, self._threshold(eagerness)):
             if len(found) > 3 * drawn:  # so that all the previews together cost less than the result
@@ -72,7 +104,9 @@ class Network:
 
     def _choose(self, found: dict[int, None], eagerness: float) -> Choice:
         view, threshold = self._view, self._threshold(eagerness)
-        graph = with_clicked_road([self._candidates.edges[edge].points for edge in found], self._clicked)
+        favour = np.eye(PROBABILITY + 1)[CONFIDENCE] * max(threshold - FOLLOW_PROBABILITY, 0)
+        edges = [self._road[i] + favour if i in self._road else self._candidates.edges[i].points for i in found]
+        graph = with_clicked_road(edges, self._traced)
         anchors: set[Node] = set()
         if graph.edges and (known := view.known.inside(Window.around(graph.points()[0][:, XY], JOIN_GAP_PX))):
             graph, anchors = without_known(graph, known)
@@ -85,7 +119,7 @@ class Network:
         doubt = np.clip((SURE_MEAN - points[:, PROBABILITY].mean()) / 0.1, 0, 1) * min(1, 2 * (1 - eagerness))
         if doubt:
             edges = grow(graph, roots, anchors, view.grid.window, threshold + doubt * HOLDING_BACK * (1 - threshold))
-        shown = [edge[:, [0, 1, PROBABILITY, WIDTH]] for edge in edges]
+        shown = [edge[:, SHOWN] for edge in edges]
         return Choice(shown, anchors, len(points) - sum(map(len, edges)))
 
     def _stops(self, choice: Choice) -> list[Stop]:

@@ -19,12 +19,12 @@ TOUCH_PX = 1.5
 
 def closed(view: View, points: np.ndarray) -> np.ndarray:
     """The path, with the gap at each of its ends closed where it can be."""
-    known = view.known.inside(Window.around(points, FACING_PX))
-    if not known or len(points) < 2 or (points[0] == points[-1]).all():
+    if len(points) < 2 or (points[0] == points[-1]).all():
         return points
     for _ in range(2):
         points = points[::-1]
-        if known.nearest(points[-1])[0] > JOIN_PX and len(gap := _to_facing_end(known, points)):
+        known = view.known.inside(Window.around(points[-1], FACING_PX))
+        if known and known.nearest(points[-1])[0] > JOIN_PX and len(gap := _to_facing_end(known, points)):
             gap = gap[: int(np.argmax(known.nearest(gap)[0] < TOUCH_PX)) + 1]  # another road may come first
             if _is_open(view, gap):
                 points = np.r_[points, gap[:-1], known.junction(gap[-1])[None]]
@@ -33,7 +33,7 @@ def closed(view: View, points: np.ndarray) -> np.ndarray:
 
 def _to_facing_end(known: KnownRoads, points: np.ndarray) -> np.ndarray:
     """A Hermite curve from the path's last point to the nearest loose end that faces it, or no points."""
-    tip, onward = points[-1], -heading(resample(points[::-1], 1.0), span=HEADING_PX)
+    tip, onward = points[-1], -heading(resample(points[: -HEADING_PX - 2 : -1], 1.0), span=HEADING_PX)
     for end, way in sorted(known.loose_ends(), key=lambda loose: np.hypot(*(loose[0] - tip))):
         gap = np.hypot(*(end - tip))
         cosine = np.interp(gap, (0, FACING_PX), FACING_COSINES)

@@ -52,7 +52,7 @@ def gather(candidates: Candidates, found: dict[int, None], threshold: float, may
 
 def with_clicked_road(edges: list[np.ndarray], clicked: np.ndarray | None) -> Graph:
     """Make the candidates along the clicked road certain, and add the stretches of it that they lack."""
-    graph = Graph(points.copy() for points in edges)
+    graph = Graph(edges if clicked is None else map(np.copy, edges))
     if clicked is None:
         graph.merge_chains()
         return graph

@@ -12,8 +12,7 @@ import cv2
 import numpy as np
 from scipy.special import expit
 
-from ...imagery import Image, Window
-from ...imagery.collar import collar_tiles
+from ...imagery import Window
 from ...imagery.filling import fill_with_mean
 from ...imagery.ridges import BRIGHT, DARK, EDGES, ridge_tiles
 from ...imagery.tiles import bilinear
@@ -55,7 +54,7 @@ class Likelihood:
             evidence = self._evidence(window)
             logits = np.tensordot(self.evidence_weights[:BIAS], evidence, 1) + self.evidence_weights[BIAS]
             logits += self._model_share(window) * (evidence[MODEL] - logits)
-        logits = without_collar(self.view.image, logits, window)
+        logits = self.view.off_nodata(logits, window)
         # A road that shows only in the image's outermost pixels has its centre outside, unless the user clicks there.
         whole = self.view.image.grid.window
         inner = window.clipped(whole.grown(-RIM_PX))
@@ -153,10 +152,6 @@ class Likelihood:
         ridge, edge, colour = (look / np.float32(unit) for look, unit in zip(self._appearance(window), self.units))
         ridge, edge = (1.6 * look / (0.6 + look) * settings.ridges for look in (ridge, edge))
         return np.array([self._model(window), ridge, edge, settings.likeness / (1 + colour**2)], np.float32)
-
-
-def without_collar(image: Image, logits: np.ndarray, window: Window) -> np.ndarray:
-    return np.minimum(logits, NO_MODEL_LOGIT, out=logits, where=collar_tiles(image).read(window) > 0)
 
 
 def likelihood_at(view: View, adaptation: Adaptation) -> Likelihood:

@@ -33,13 +33,27 @@ def track(image: Image, request: Request, settings: AutoSettings = AutoSettings(
         return
     view = View(image, request, settings)
     yield Step()
+    adaptation = learn(view)
+    network = Network(view, adaptation)
     if request.open_ends:
-        yield from Network(view, learn(view), view.grid.to_pixel(request.open_ends), None).steps()
+        yield from network.start_at_ends(view.grid.to_pixel(request.open_ends))
+        yield from network.steps()
         return
     if refusal := _refusal(view):
         yield Step(stops=[refusal], warnings=view.warnings, progress=1)
         return
-    scene = likelihood_at(view, learn(view))
+    if request.branches and view.angle is None and (yield from network.start_at_click()):
+        for step in network.steps():
+            if step.roads or not step.stops:
+                yield step
+        if step.roads:
+            return
+    yield from _from_image(likelihood_at(view, adaptation), network)
+
+
+def _from_image(scene: Likelihood, network: Network) -> Iterator[Step]:
+    """Seek the clicked road in the image, where the candidates do not show it."""
+    view = scene.view
     doubt = _doubt(scene)
     if doubt is Stop.NO_ROAD:
         yield Step(stops=[Stop.NO_ROAD], warnings=view.warnings, progress=1)
@@ -55,8 +69,8 @@ def track(image: Image, request: Request, settings: AutoSettings = AutoSettings(
         yield Step(stops=[Stop.NO_ROAD], warnings=view.warnings, progress=1)
     elif doubt:
         yield Step(_one_road(scene, points), [Stop.GUESSED], view.warnings, 1)
-    elif request.branches:
-        network = Network(view, scene.adaptation, scene.seed.centre[None], as_edge(points, scene.confidence(points)))
+    elif view.request.branches:
+        yield from network.start_on_road(scene.seed.centre, as_edge(points, scene.confidence(points)))
         for step in network.steps():
             # With no network, the road runs too near a known one to show in the graph.
             yield step if step.roads or not step.stops else Step(_one_road(scene, points), stops, view.warnings, 1)

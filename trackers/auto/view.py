@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
+import cv2
 import numpy as np
 from shapely.geometry import LineString
 
 from ...errors import MissingPackageError
 from ...imagery import Image, Window
+from ...imagery.tiles import Tiles
 from ...models.runtime import Model, load_model
 from ...models.shipped import SHIPPED, shipped_for
 from ...network.known import LineIndex
@@ -23,6 +26,7 @@ USUAL_SIDE_PX = 1600  # how much one click maps unless the user sets a reach, so
 MAX_SIDE_PX = 4096
 SCALE_SAMPLES = 3
 NO_MODEL_LOGIT = -5.0
+PATCH_PX, FRINGE_PX = 7, 4  # less nodata than such a square is a speck, which a road may cross
 NO_RUNTIME = "{} Until then, Waytrace follows the road by its looks alone."
 
 
@@ -49,6 +53,11 @@ class View(Limits):
             return NO_MODEL_LOGIT + 0 * self.image.grey.read(window)
         return self.logits.read(window, weights)
 
+    def off_nodata(self, logits: np.ndarray, window: Window) -> np.ndarray:
+        """The logits, with no road on a patch of nodata or its fringe, whose border looks like a road's edge."""
+        fringes = self.image.derived("nodata fringes", lambda: Tiles(partial(_fringe, self.image), TILE_PX))
+        return np.minimum(logits, NO_MODEL_LOGIT, out=logits, where=fringes.read(window))
+
     def prepare(self, window: Window) -> Iterator[None]:
         """Run the model on a window, and yield after each tile, so that the caller can be stopped."""
         for tile in window.tiles(TILE_PX):
@@ -60,6 +69,16 @@ class View(Limits):
         window = Window.around(colrow)
         cols, rows = (colrow - window.origin).astype(int).T
         return np.isfinite(self.image.grey.read(window)[rows, cols])
+
+
+def _fringe(image: Image, tile: Window) -> np.ndarray:
+    outer = tile.grown(PATCH_PX + FRINGE_PX)
+    missing, inside = np.zeros((outer.height, outer.width), np.uint8), outer.clipped(image.grid.window)
+    if not inside.empty:
+        missing[inside.within(outer)] = np.isnan(image.grey.read(inside))
+    for change, side in ((cv2.erode, PATCH_PX), (cv2.dilate, PATCH_PX + 2 * FRINGE_PX)):
+        missing = change(missing, np.ones((side, side), np.uint8))
+    return missing[tile.within(outer)] > 0
 
 
 def _source(image: Image, request: Request, settings: AutoSettings) -> tuple[Model | Path | None, tuple[str, ...]]:

@@ -50,9 +50,9 @@ class WorkAhead(QObject):
     def hover(self, pointer: Pointer) -> None:
         """Light up the road that a click here would trace, if its ground is ready."""
         if self._ahead is not None:
-            frame, eagerness = self._workspace.area.frame, self._workspace.settings.eagerness / 100
+            frame = self._workspace.area.frame
             self._cursor = frame.to_image(pointer.xy)
-            road = self._ahead.road_at(self._cursor, pointer.radius / 2, eagerness)
+            road = self._ahead.road_at(self._cursor, pointer.radius / 2)
             self._bench.overlay.show(Mark.UNDER_CURSOR, [] if road is None else [frame.from_image(road)])
 
     def _start(self) -> None:
