@@ -30,6 +30,7 @@ from .state.project import read_entry, write_entry
 from .state.settings import DockSettings
 from .state.status import Offer
 from .state.worker import Job, Kind
+from .teaching.teacher import Teacher
 from .widgets.keys import Keys
 from .widgets.messages import Messages
 from .widgets.panel import Panel
@@ -47,6 +48,7 @@ class Digitizer(QObject):
         self.gestures, self.panning = Gestures(self.tracing), Panning(self.tracing)
         self.tool, self.panel, self._messages = TraceTool(self.gestures), Panel(), Messages(iface.messageBar)
         self._new_layer = NewLayer(iface, bench.workspace, bench.status)
+        self.teacher = Teacher(bench, self.panel.teaching)
         self._guess: Job | None = None
         self._stored_preview: Any = ((), 0)
         commands = self._commands()
@@ -84,6 +86,7 @@ class Digitizer(QObject):
         self.put_tool_down()
         self._messages.withdraw()
         self._connections.close()
+        self.teacher.close()
         self.marks.close()
         self.keys.close()
         self.panel.release()
@@ -241,11 +244,13 @@ class Digitizer(QObject):
         self.bench.restore(read_entry("preview"))
         self.bench.tally.restore(read_entry("tally"), self._workspace.settings.target)
         self.review.restore(read_entry("review"))
+        self.teacher.restore()
         self._stored_preview = self._preview_state()
         project.setDirty(was_dirty)
 
     def _store(self, *_: Any) -> None:
         self._stored_preview = self._preview_state()
+        self.teacher.store()
         write_entry("settings", self._workspace.settings.as_dict())
         for key, part in (("preview", self._drafts), ("tally", self.bench.tally), ("review", self.review)):
             write_entry(key, part.as_dict())

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 from numpy.random import Generator
@@ -22,6 +22,7 @@ HELD_ONE_IN = 7
 HELD_SHARES = (0.08, 0.3)  # of the roads' length
 STEP_PX = 8.0
 LEAST_ROAD_PX = 500.0
+MOST_LINES = 100_000
 MOST_POINTS = 400_000  # far more road than a lesson can read
 
 
@@ -35,12 +36,16 @@ class Mapped:
 
     def on(self, image: Image) -> Mapped:
         """Only the lines that lie on the image, cut at its edge."""
-        outline = Polygon(image.grid.to_map(box(0, 0, image.grid.width, image.grid.height).exterior.coords))
-        roads, rejected = (list(_inside(lines, outline)) for lines in (self.roads, self.rejected))
+        outline = Polygon(image.grid.to_map(coordinates(box(0, 0, image.grid.width, image.grid.height).exterior)))
+        roads, rejected = (
+            list(islice(_inside(lines, outline), MOST_LINES + 1)) for lines in (self.roads, self.rejected)
+        )
         if not self.roads:
             raise InputError("There is no road to learn from. Map some roads first, or choose a layer that has some.")
         if not roads:
             raise InputError(f"No road lies on {image.name}. Check the road layer, and that both have the right CRS.")
+        if len(roads) > MOST_LINES:
+            raise InputError(f"Over {MOST_LINES:,} roads lie on {image.name}. Filter them to a part of it.")
         areas = [area.buffer(0).intersection(outline) for area in self.complete]
         complete = [part for area in areas for part in getattr(area, "geoms", [area]) if part.area]
         if self.complete and not complete:

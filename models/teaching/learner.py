@@ -6,7 +6,7 @@ the max pooling. Only weights change, so a taught model has the outputs and the 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,10 +30,10 @@ PROBE_PX = 64
 class Predictor:
     """A model as it is, for batches of any size. `outputs` names its planes, and lines are drawn from `followed`."""
 
-    def __init__(self, path: Path, card: Card) -> None:
+    def __init__(self, path: Path, card: Card, data: bytes = b"") -> None:
         self.path, self.card = path, card
         with _refusing(path):
-            self.file = file = OnnxFile(path.read_bytes())
+            self.file = file = OnnxFile(data or path.read_bytes())
             self.outputs = [name for name in file.outputs if name != FEATURES]
             self.followed = self.outputs.index(CENTRELINE) if CENTRELINE in self.outputs else 0
             self.logits = _logits(file)
@@ -47,6 +47,9 @@ class Predictor:
         """The probabilities (n, outputs, h, w) for tones (n, bands, h, w)."""
         (logits,) = self._session.run(None, {self.file.inputs[0]: standardise(self.card, tones)})
         return expit(logits[:, : len(self.outputs)])
+
+    def with_weights(self, weights: Mapping[str, np.ndarray]) -> Predictor:
+        return Predictor(self.path, self.card, self.file.with_weights(weights, {}))
 
 
 class Learner:

@@ -19,6 +19,7 @@ from .learner import Predictor
 from .memory import memorise, recall
 from .practice import Practice
 from .proof import Score, score
+from .schedule import Schedule
 from .start import Start, choose_start
 from .tiles import Kind, Tile
 
@@ -143,22 +144,29 @@ class Lesson:
         earlier = self.start.model
         familiarity = float(np.interp((self.start.score + self._before).found, FAMILIAR_FOUND, (0, 1)))
         practice = Practice(earlier, self.tiles, recall(earlier), familiarity, self.rng)
-        began, done = self.used(), 0.0
+        schedule, began, done = Schedule(self._before.merit), self.used(), 0.0
         while done < 1:
             stepped = self.used()
             practice.step(done)
             now = self.used()
             end = 1 - self._test_share - 2 * (now - stepped)  # saving takes about as long as a step or two
-            done = max((now - began) / (end - began) if end > began else 1, practice.epochs / MOST_EPOCHS)
+            done = schedule.step(
+                max((now - began) / (end - began) if end > began else 1, practice.epochs / MOST_EPOCHS)
+            )
+            if schedule.wants_check:
+                schedule.check(self._score(earlier.with_weights(practice.learner.weights)).merit)
         return practice.learner.weights
 
     def test(self, taught: Predictor) -> Outcome:
-        after = Score()
+        taught_m, held_m = (px * self.start.resolution_m for px in (self._taught_px, self._held_px))
+        return Outcome(self._before, self._score(taught), taught_m, held_m, self.start.reader.image.grid.has_scale)
+
+    def _score(self, model: Predictor) -> Score:
+        total = Score()
         for tile in self._held:
             self.used()
-            after += score(taught, tile)
-        taught_m, held_m = (px * self.start.resolution_m for px in (self._taught_px, self._held_px))
-        return Outcome(self._before, after, taught_m, held_m, self.start.reader.image.grid.has_scale)
+            total += score(model, tile)
+        return total
 
     def _has_enough(self) -> bool:
         return bool(self._held_px and self._taught_px) and self._held_px + self._taught_px >= LEAST_ROAD_PX

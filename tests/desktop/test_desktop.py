@@ -9,6 +9,7 @@ from desktop_harness import Desktop
 from osgeo import ogr
 from shapely import wkt
 from shapely.geometry import LineString, MultiLineString, Point, shape
+from teaching_aids import write_lesson
 
 from waytrace.scripts.run import DEMO_SEED
 from waytrace.synthetic import generate
@@ -308,3 +309,33 @@ def test_the_plugin_reloads_during_a_trace_and_works_again(qgis, demo):
     qgis.click(along(scene.roads[0], 0.3))
     qgis.key("Return")
     assert share_on(qgis.roads(), scene.roads) > 0.95
+
+
+def test_teach_runs_while_tracing_goes_on_and_the_project_reopens_with_its_model(qgis, tmp_path):
+    files, path = write_lesson(tmp_path), tmp_path / "job.qgz"
+    qgis.open_scene({"Map": files["map"]})
+    use_geopackage(qgis, tmp_path / "roads.gpkg")
+    qgis.ask(f"""
+        from waytrace.models.teaching import lesson, schedule
+        limits, lesson.MOST_EPOCHS, schedule.PATIENCE = (lesson.MOST_EPOCHS, schedule.PATIENCE), 1e9, 1e9
+        survey = project.addMapLayer(QgsVectorLayer({str(files["roads"])!r}, "Survey"))
+        widget("waytrace_teach_roads").setLayer(survey)
+        widget("waytrace_teach_minutes").setValue(60)
+        widget("waytrace_model").setFilePath({str(files["model"])!r})""")
+    qgis.press("waytrace_teach")
+    qgis.click(at(60, 60))
+    qgis.key("Return")
+    assert passes(qgis.roads(), 90, 60) and qgis.text("waytrace_teach") == "Cancel teaching"
+    qgis.screenshot("teaching")
+    qgis.ask("lesson.MOST_EPOCHS, schedule.PATIENCE = 10, limits[1]\nNone")  # so that the lesson can end
+    qgis.wait("not digitizer().teacher.is_teaching")
+    assert "The taught model is better" in qgis.text("waytrace_teach_report")
+    qgis.screenshot("taught")
+    assert qgis.ask(f"lesson.MOST_EPOCHS = limits[0]\ntarget().commitChanges() and project.write({str(path)!r})")
+    qgis.ask(f"close_project(), iface.addProject({str(path)!r})")
+    assert qgis.ask("widget('waytrace_model').filePath()") == str(tmp_path / "job-taught-1.onnx")
+    qgis.ask("digitizer().take_tool()")
+    qgis.click(at(50, 230))
+    assert passes(qgis.preview(), 90, 230)
+    qgis.press("waytrace_teach_back")
+    assert qgis.ask("widget('waytrace_model').filePath()") == str(files["model"])

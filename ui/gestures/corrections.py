@@ -47,6 +47,7 @@ class Corrections:
             if self._workspace.settings.split:  # a road that was split for the branch is whole again
                 merge_at(sheet, [end for stretch in stretches for end in stretch.points[[0, -1], XY]])
             self._editor.write(sheet, tr("Cut back road"))
+        self._bench.tally.corrected.emit()
         self._drafts.rejected += [Line(each.points) for each in stretches if each.length > self._drafts.preview.unit]
         self._say(tr("Removed {}.").format(self._workspace.format_length(sum(each.length for each in stretches))))
 
@@ -102,6 +103,7 @@ class Corrections:
 
     def draw_by_hand(self, points: Sequence[np.ndarray]) -> None:
         image = self._workspace.editable_area.raster
+        self._bench.tally.corrected.emit()
         values = {"confidence": 1.0, "method": "hand", "image": image.name if image else None}
         self._drafts.edit(Edit(tr("Draw road by hand"), added=[Line(vertices(points, 1.0), values)], is_stroke=True))
 
@@ -118,10 +120,12 @@ class Corrections:
                 self._editor.add(sheet, tr("Join roads"))
 
         wire.end_at(xy, self._editor.unless_outdated(add))
+        self._bench.tally.corrected.emit()
 
     def reroute(self, stretch: Stretch, through: np.ndarray) -> None:
         old, wire, ends = stretch.line, Wire(self._bench, through, but=stretch.line), stretch.points[[0, -1], XY]
         unit = self._drafts.preview.unit
+        self._bench.tally.corrected.emit()
 
         def work() -> Iterator[Any]:
             halves = []

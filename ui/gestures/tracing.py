@@ -77,6 +77,7 @@ class Tracing:
             if not from_draft:
                 self._accept()
             self._start([xy], heading, tr("Continue road"))
+            self.bench.tally.corrected.emit()
 
         self.when_idle(start)
 

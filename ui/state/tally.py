@@ -45,6 +45,7 @@ class Tally(QObject):
     """The length is that which Waytrace has added to the layers that are in the project."""
 
     changed = pyqtSignal()
+    corrected = pyqtSignal()  # the user has had to mend what a tracker drew or missed
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)

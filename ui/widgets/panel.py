@@ -28,6 +28,7 @@ from ...resources import icon, tr
 from ...trackers import TRACKERS
 from ..state.project import layer_ids
 from ..state.settings import CLICK, DISTANCE, THIS_ROAD, VIEW, WINDOW, WIRE, DockSettings
+from ..teaching.box import TeachBox
 from . import controls
 from .bands import BandChoice
 from .controls import Control, GestureButtons, LayerBox, row
@@ -54,6 +55,8 @@ class Panel(QWidget):
         self._add_layers()
         self._add_tracing()
         self._add_progress()
+        self.teaching = TeachBox()
+        self._form.addRow(self.teaching)
         self._add_pois(self._group(tr("Points of interest"), "pois"))
         self._add_suggestions(self._group(tr("Suggestions"), "suggestions"))
         self._add_expert(self._group(tr("More settings"), "more"))
