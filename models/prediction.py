@@ -15,6 +15,7 @@ from .runtime import ROAD, Model
 from .tiling import Tiling
 
 MIRROR_PX = 16  # how far tiles reach past the image, so that its edge is not a tile's edge
+SAR_OVERLAP_PERCENT = 25  # in speckle a road shows only over a long stretch, so a tile's edge does harm further in
 CACHE_BYTES = 96 * 2**20  # three rows of tiles across a band of `segment.BAND_PX`
 
 
@@ -41,7 +42,8 @@ class Prediction(Source):
         # Waytrace's networks are trained right up to a tile's edge, and a mirror would make roads of stripes along it.
         margin_px = 0 if card.network else MIRROR_PX
         tile_px = card.tile_px - 2 * model.border_px
-        self.tiling = Tiling.of(self.grid.window, tile_px, card.overlap_percent, model.has_fixed_size, margin_px)
+        overlap_percent = max(card.overlap_percent, SAR_OVERLAP_PERCENT if card.sensor == "sar" else 0)
+        self.tiling = Tiling.of(self.grid.window, tile_px, overlap_percent, model.has_fixed_size, margin_px)
         self.feedback: Feedback = SILENT
         self._cache = Cache(CACHE_BYTES * len(outputs))
 

@@ -11,6 +11,7 @@ from ..imagery import Window
 from .recipe import PATCH_MULTIPLE
 
 OVERLAP_LIMITS = (0.08, 0.5)
+STRIDE_PX = 16  # of a network's coarsest features: tiles that are a multiple of it apart agree where they overlap
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Tiling:
     @classmethod
     def of(cls, image: Window, tile_px: int, overlap_percent: float, is_fixed: bool, margin_px: int = 0) -> Tiling:
         overlap = round(tile_px * float(np.clip(overlap_percent / 100, *OVERLAP_LIMITS)))
+        if not is_fixed and tile_px >= 16 * STRIDE_PX:
+            overlap = round(overlap / STRIDE_PX) * STRIDE_PX
         return cls(image.width, image.height, tile_px, overlap, is_fixed, margin_px)
 
     def touching(self, window: Window) -> list[Window]:

@@ -17,6 +17,7 @@ from waytrace.models.runtime import load_model
 from waytrace.models.segment import Segmentation, segment
 from waytrace.models.shipped import SHIPPED, model_path
 from waytrace.models.tiling import Tiling
+from waytrace.synthetic import generate
 
 
 def run(job, folder, **feedback):
@@ -47,6 +48,13 @@ def test_tiles_leave_no_seam_and_no_border(town, make_model, tmp_path):
     job = Segmentation(town.image(), model=make_model(blur=5, tiles_overlap=25))
     whole = expit(4 * uniform_filter(town.optical.sum(axis=0) / 255, 5, mode="reflect") - 6)
     assert np.abs(run(job, tmp_path) - whole).max() < 0.005
+
+
+def test_sar_in_tiles_is_what_one_pass_gives():
+    prediction = Segmentation(generate(seed=2, size_px=896).image("sar"), model="sar", resolution_m=1).prediction
+    window = Window(0, 0, 896, 256)
+    at_once = prediction.model.predict(prediction.channels(Window(0, 0, 896, 512)))[0][:256] > 0.5
+    assert ((prediction.read(window)[0] > 0.5) ^ at_once).sum() < 0.015 * at_once.sum()
 
 
 @given(st.integers(1, 1500), st.integers(1, 1500), st.sampled_from([64, 256, 512]), st.integers(0, 60), st.booleans())
