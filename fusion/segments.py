@@ -22,7 +22,7 @@ WHOLE_SEGMENT_PX = 40 * WIDTH_PX
 def skeleton(score: np.ndarray, window: Window, core: Window | None = None, floor: float = FAINT) -> list[np.ndarray]:
     """Chains of (col, row, score, width) between the nodes of a road map that covers `window`."""
     known = np.fmax(score, 0)
-    return chains(crest(box_mean(known, 3), floor), known, window, core)
+    return chains(crest(box_mean(known, 3), floor), known, window, core, centre=False)
 
 
 class Segments:

@@ -88,12 +88,13 @@ def _top_value(image: Image, feedback: Feedback) -> float:
 def tile_chains(image: Image, core: Window, threshold: float, top: float = 1.0) -> list[np.ndarray]:
     """One tile's part of the skeleton. `top` is the value that stands for certainty.
 
-    The first band is the evidence for lines. A second is the probability of pavement, for their widths.
+    The first band is the evidence for lines. A second is the probability of pavement, for their widths; without
+    it they are those of the first.
     """
     window = core.grown(HALO_PX).clipped(image.grid.window)
     probability, *surface = np.fmax(image.values.read(window), 0) / np.float32(top)
     mask = crest(cv2.GaussianBlur(probability, (3, 3), 0.6), FAINT_SHARE * threshold)
-    return chains(mask, probability, window, core, *surface)
+    return chains(mask, probability, window, core, surface[0] if surface else probability / min(1, 2 * threshold))
 
 
 def join_chains(

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import correlate1d, gaussian_filter1d
 from shapely.geometry import LineString
 
 
@@ -18,6 +20,10 @@ def unit(angles: np.ndarray | float) -> np.ndarray:
 
 def angle_of(vectors: np.ndarray) -> np.ndarray:
     return np.arctan2(vectors[..., 1], vectors[..., 0])
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
 def wrapped(angles: np.ndarray) -> np.ndarray:
@@ -64,11 +70,18 @@ def smooth(points: np.ndarray, sigma: float) -> np.ndarray:
     if len(points) < 3 or pad < 1:
         return points
     padded = np.concatenate([2 * points[0] - points[pad:0:-1], points, 2 * points[-1] - points[-2 : -pad - 2 : -1]])
-    once = gaussian_filter1d(padded, sigma, axis=0, mode="nearest")
-    # Adding back the smoothed residual undoes the pull towards the inside of a bend.
-    result = (once + gaussian_filter1d(padded - once, sigma, axis=0, mode="nearest"))[pad:-pad]
-    result[[0, -1]] = points[[0, -1]]
+    result = correlate1d(padded, _smoothing_kernel(sigma), axis=0, mode="nearest")[pad:-pad]
+    result[0], result[-1] = points[0], points[-1]
     return result
+
+
+@lru_cache(maxsize=16)
+def _smoothing_kernel(sigma: float) -> np.ndarray:
+    """A Gaussian, plus its smoothed residual, which undoes the pull towards the inside of a bend."""
+    radius = round(4 * sigma)
+    once = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    once /= once.sum()
+    return 2 * np.pad(once, radius) - np.convolve(once, once)
 
 
 def simplify(points: np.ndarray, tolerance: float) -> np.ndarray:

@@ -9,10 +9,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .components import components
-from .fitting import cross
 from .graph import XY, Graph, Node, node_at
 from .known import KnownRoads
-from .lines import distances, normals
+from .lines import cross, distances, normals
 
 LINE, ALONG = 4, 5  # the columns that say which line an edge is part of, and where
 # In road widths.

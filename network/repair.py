@@ -100,10 +100,10 @@ def reach_border(graph: Graph, image: Window, gap_px: float = 0) -> None:
         width = float(points[:12, WIDTH].max())
         if image.grown(-round(width + gap_px) - 2).contains(node) or len(points) < 8:
             continue
-        points = points[min(round(width / 2), len(points) // 3) :]  # the tip curls into a corner
-        onward = -heading(points)
+        points = points[min(round(width), len(points) // 3) :]  # the tip curls into a corner
+        onward = -heading(points, span=max(12, round(2 * width)))
         room = (np.where(onward > 0, image.origin + image[2:], image.origin) - points[0, XY]) / (onward + 1e-12)
-        if 0 < (distance := np.abs(room).min()) < max(3 * width + 4, width + gap_px):
+        if 0 < (distance := np.abs(room).min()) < max(3.5 * width + 4, 1.5 * width + gap_px):
             tip = np.r_[points[0, XY] + distance * onward, points[0, 2:]]
             graph.remove(edge)
             graph.add(np.concatenate([straight(tip, points[0])[:-1], points]))

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .fitting import cross, meeting_point
+from .fitting import meeting_point
 from .graph import CONFIDENCE, WIDTH, XY, Arm, Graph, Node, area, joined, node_at, outline, straight
 from .known import KnownRoads
-from .lines import length, normals, resample, smooth
+from .lines import cross, length, normals, resample, smooth
 
 PARALLEL = np.cos(np.radians(22))
 SLIVER_PERIMETER, SLIVER_BREADTH = 40, 0.85
@@ -202,10 +202,10 @@ def _crossroads(graph: Graph, edge: int, width: float, anchors: Collection[Node]
     here, there = (graph.arms(node, but=edge) for node in nodes)
     middle = points[len(points) // 2]
     if size > 0.7 * width:
-        starts, directions = np.array([(arm.start, arm.direction) for arm in here + there]).transpose(1, 0, 2)
-        centre = meeting_point(starts, directions, np.ones(len(starts)), middle[XY])
-        misses = np.abs(cross(centre - starts, directions)).max() > CROSSROADS_MISS * width
+        lines = [(complex(*arm.start), complex(*arm.direction) or 1, 1.0) for arm in here + there]
+        centre = meeting_point(lines, complex(*middle[XY]))
+        misses = max(abs(((centre - start) / way).imag) for start, way, _ in lines) > CROSSROADS_MISS * width
         side_by_side = any(a.direction @ b.direction > PARALLEL for a in here for b in there)
-        if misses or side_by_side or np.hypot(*(centre - middle[XY])) > max(size / 3, width / 2):
+        if misses or side_by_side or abs(centre - complex(*middle[XY])) > max(size / 3, width / 2):
             return None
     return np.r_[middle[:WIDTH], middle[WIDTH] + 0.6 * size]  # wider, as its roads are bent further out
