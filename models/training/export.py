@@ -70,12 +70,27 @@ def export(checkpoint: Checkpoint, path: Path, tracker: bool = False) -> None:
         item.ClearField("metadata_props")  # stack traces, with the paths of the exporting machine
         item.ClearField("doc_string")
     graph.ClearField("value_info")
+    drop_zero_biases(graph)
     if tracker:
         _pack_weights(graph)
     model.ir_version = IR_VERSION
     helper.set_model_props(model, card.to_metadata())
     with whole_file(path) as scratch:
         onnx.save(model, scratch)
+
+
+def drop_zero_biases(graph: onnx.GraphProto) -> None:
+    """Torch gives a convolution with no bias one of zeros, made as it runs, and so no batch norm is folded into it."""
+    zeros = {node.output[0] for node in graph.node if node.op_type == "Expand"}
+    for node in graph.node:
+        if node.op_type == "Conv" and zeros.intersection(node.input[2:]):
+            del node.input[2]
+    needed = {output.name for output in graph.output}
+    for index in reversed(range(len(graph.node))):
+        if needed.intersection(graph.node[index].output):
+            needed.update(graph.node[index].input)
+        else:
+            del graph.node[index]
 
 
 def _pack_weights(graph: onnx.GraphProto) -> None:

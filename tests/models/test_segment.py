@@ -2,6 +2,8 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import onnx
+import onnxruntime
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -165,3 +167,12 @@ def test_the_shipped_models_are_under_ten_megabytes_together():
 def test_a_job_travels_to_another_process(town_files, make_model):
     job, window = Segmentation(open_image(town_files["optical"]), model=make_model()), Window(50, 60, 70, 80)
     np.testing.assert_array_equal(job(window), pickle.loads(pickle.dumps(job))(window))
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_the_runtime_folds_every_batch_norm_of_a_shipped_model(name, tmp_path):
+    options = onnxruntime.SessionOptions()
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    options.optimized_model_filepath = str(tmp_path / "folded.onnx")
+    onnxruntime.InferenceSession(str(model_path(name)), options)
+    assert "BatchNormalization" not in {node.op_type for node in onnx.load(tmp_path / "folded.onnx").graph.node}
