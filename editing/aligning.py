@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Iterator, Sequence
-from itertools import count
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..errors import InputError
 from ..network.lines import resample, unit
-from .junctions import between_nodes, move_onto, nodes_along
-from .line import XY, Line, Stretch, chained, gap, is_near, vertices
+from .junctions import between_nodes, move_onto
+from .line import XY, Line, Stretch, chained, gap, vertices
+from .routes import Route, shortest_route
 from .sheet import Sheet
 
 LONGEST_LOOP_UNITS = 800  # round the largest roundabouts, of about 250 m across
@@ -60,29 +59,13 @@ def _fit_circle(points: np.ndarray) -> tuple[np.ndarray, float]:
     return mean + solution[:2], float(np.sqrt(solution[2] + solution[:2] @ solution[:2]))
 
 
-def _shortest_loop(sheet: Sheet, line: Line, at: float) -> dict[Stretch, bool]:
-    """Its stretches in order, each with whether it runs forward. By Dijkstra's search, from one end of the first."""
+def _shortest_loop(sheet: Sheet, line: Line, at: float) -> Route:
     parts = between_nodes(sheet, [Stretch(line, 0, line.length)])
     first = next((part for part in parts if at <= part.stop), parts[-1])
-    (goal, start), order = first.points[[0, -1], XY], count(1)
-    queue, visited = [(first.length, 0, start, {first: True})], list[np.ndarray]()
-    while queue and queue[0][0] <= LONGEST_LOOP_UNITS * sheet.unit:
-        length, _, xy, path = heapq.heappop(queue)
-        if gap(xy, goal) <= sheet.touch:
-            return path
-        if not is_near(xy, visited, sheet.touch):
-            visited.append(xy)
-            for part, forward in _ways_from(sheet, xy):
-                if part not in path:
-                    end = part.points[-1 if forward else 0, XY]
-                    heapq.heappush(queue, (length + part.length, next(order), end, {**path, part: forward}))
-    raise InputError("This road is not part of a small closed loop. Join its ends first, by dragging one to the other.")
-
-
-def _ways_from(sheet: Sheet, xy: np.ndarray) -> Iterator[tuple[Stretch, bool]]:
-    for line, _ in sheet.within(xy, sheet.touch):
-        nodes = nodes_along(sheet, line)
-        for start, stop in zip(nodes, nodes[1:]):
-            for at, forward in ((start, True), (stop, False)):
-                if gap(line.vertex(at), xy) <= sheet.touch:
-                    yield Stretch(line, start, stop), forward
+    start, stop = first.points[[0, -1], XY]
+    back = shortest_route(sheet, stop, start, LONGEST_LOOP_UNITS * sheet.unit - first.length, but=[first])
+    if back is None:
+        raise InputError(
+            "This road is not part of a small closed loop. Join its ends first, by dragging one to the other."
+        )
+    return {first: True, **back}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .doubts import grades
 from .line import XY, Line, Stretch
 from .sheet import Sheet
 
@@ -18,8 +19,8 @@ def branch(sheet: Sheet, line: Line, at: float, stub: float, seeds: Sequence[np.
     """Everything from a place on a line outward.
 
     Outward is the side that leads to no seed, no stored road (from a draft) and no loop; if both are free, the
-    shorter. If neither is, it is the road between the two nearest junctions, less the side that holds a seed. A cut
-    within `stub` of a junction leaves no stub there.
+    shorter. If neither is, it is the road between the two nearest junctions, less the side that holds a seed, or
+    just the unsure stretch of it. A cut within `stub` of a junction leaves no stub there.
     """
     junctions = [0.0, *(contact.at for contact in sheet.contacts(line)), line.length]
     before = max(place for place in junctions if place <= at)
@@ -29,6 +30,8 @@ def branch(sheet: Sheet, line: Line, at: float, stub: float, seeds: Sequence[np.
     at = min(max(at, before + margin), after - margin)
     sides = [_free_side(sheet, side, seeds) for side in (Stretch(line, 0, at), Stretch(line, at, line.length))]
     free = [(sum(part.length for part in side), index, side) for index, side in enumerate(sides) if side]
+    if not free and (link := _unsure_link(Stretch(line, before, after), at, stub)):
+        return [link]
     if not free:
         seeded = _seeds_on(sheet, Stretch(line, before, after), seeds)
         start = at if any(place < at for place in seeded) else before
@@ -75,6 +78,17 @@ def find_again(sheet: Sheet, stretch: Stretch) -> list[Stretch]:
         if is_long and piece.locate(line.vertex((start + stop) / 2)[XY]).gap <= radius:
             found.append(Stretch(line, start, stop))
     return found
+
+
+def _unsure_link(road: Stretch, at: float, stub: float) -> Stretch | None:
+    """The stretch round a place that the tracker was not sure of, if it was sure of the rest of the road."""
+    sure = [part for grade, part in grades(road.line) if grade == 2]
+    start = max([road.start, *(part.stop for part in sure if part.start <= at)])
+    stop = min([road.stop, *(part.start for part in sure if part.start > at)])
+    link = Stretch(
+        road.line, road.start if start - road.start < stub else start, road.stop if road.stop - stop < stub else stop
+    )
+    return link if start <= at and link != road else None
 
 
 def _seeds_on(sheet: Sheet, stretch: Stretch, seeds: Sequence[np.ndarray]) -> list[float]:

@@ -10,19 +10,21 @@ import numpy as np
 
 from .junctions import move_junction
 from .line import EXACT_M, XY, Line, chained, gap, is_near
-from .merging import has_same_values, join, joined_points
+from .merging import has_same_values, join, joined_points, merge_drafts
 from .sheet import Sheet
-from .topology import PARALLEL, add_nodes, meeting_points
+from .topology import PARALLEL, add_nodes, connect_drafts, meeting_points
 
 OVERSHOOT_M = 3.0  # a line that ends this soon after crossing another was meant to end on it
 MOVED_CROSSING_UNITS = 25  # a bridge stays one when a reshaping moves it up to this far
 STAGGER_UNITS = 16  # a road that meets another from both sides within this may be one that crosses it
+MISS_UNITS = 2.5  # roads that end this near each other were meant to meet
+RAMP = np.cos(np.radians(35))  # a road that leaves a crossing this close beside another is a ramp of it
 # The crossings of one overpass are up to a wide median apart, and at most as many as three carriageways over three.
 OVERPASS_UNITS, MOST_CROSSINGS = 35, 9
 
 
 class Arm(NamedTuple):
-    """One of the four ways out of a crossing."""
+    """One of the ways out of a crossing."""
 
     line: Line
     at: float
@@ -33,6 +35,7 @@ class Crossing(NamedTuple):
     xy: np.ndarray
     roads: tuple[tuple[Arm, Arm], tuple[Arm, Arm]]
     nodes: Sequence[np.ndarray] = ()  # if it is staggered, its two junctions; `xy` lies between them
+    ramps: Sequence[Arm] = ()  # roads that end in its node, beside one of the four arms
 
     @property
     def has_draft(self) -> bool:
@@ -40,7 +43,7 @@ class Crossing(NamedTuple):
 
     @property
     def has_node(self) -> bool:
-        return bool(self.nodes) or all(
+        return bool(self.nodes or self.ramps) or all(
             any(np.hypot(*(arm.line.xy - self.xy).T).min() <= EXACT_M for arm in road) for road in self.roads
         )
 
@@ -80,16 +83,16 @@ def node_new_crossings(sheet: Sheet, split: bool) -> None:
 
 def standing_bridges(sheet: Sheet, marked: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Those of the preview's bridges at which roads still cross."""
-    found = (crossing_near(sheet, xy, 2.5 * sheet.unit) for xy in marked)
+    found = (crossing_near(sheet, xy, MISS_UNITS * sheet.unit) for xy in marked)
     return [crossing.xy for crossing in found if crossing and crossing.has_draft]
 
 
 def crossing_near(sheet: Sheet, xy: np.ndarray, radius: float) -> Crossing | None:
-    """The nearest place within the radius where just two roads cross, even if in two staggered junctions."""
+    """The nearest place within the radius where two roads cross, even if with ramps or in two staggered junctions."""
     places = _meeting_places(sheet, xy, radius)
     for place in places:
-        if len(arms := _arms(sheet, [place])) == 4:
-            return _paired(place, arms)
+        if 4 <= len(arms := _arms(sheet, [place])) <= 6 and (crossing := _paired(place, arms)):
+            return crossing
     for place in places[:1]:
         for other in _meeting_places(sheet, place, STAGGER_UNITS * sheet.unit):
             if staggered := _staggered(sheet, place, other):
@@ -106,7 +109,7 @@ def whole_overpass(sheet: Sheet, crossing: Crossing) -> list[Crossing]:
         return bool(is_parallel.diagonal().all() or is_parallel[::-1].diagonal().all())
 
     def is_new(xy: np.ndarray) -> bool:
-        return not is_near(xy, [node for each in found for node in (each.xy, *each.nodes)], 2.5 * sheet.unit)
+        return not is_near(xy, [node for each in found for node in (each.xy, *each.nodes)], MISS_UNITS * sheet.unit)
 
     found = [crossing]
     for known in found:
@@ -119,11 +122,41 @@ def whole_overpass(sheet: Sheet, crossing: Crossing) -> list[Crossing]:
     return found
 
 
-def line_up(sheet: Sheet, crossing: Crossing) -> Crossing:
-    """Merge the two junctions of a staggered crossing, and return the crossing as it then is."""
+def line_up(sheet: Sheet, crossing: Crossing, split: bool = False) -> Crossing:
+    """Make a plain crossing of it, and return that: staggered junctions merge, and ramps join a little further out."""
     for node in crossing.nodes:
         move_junction(sheet, node, crossing.xy)
+    for ramp in crossing.ramps:
+        arm = max((arm for road in crossing.roads for arm in road), key=lambda arm: arm.heading @ ramp.heading)
+        back = min(2 * sheet.tolerance(arm.line), ramp.line.length / 3)
+        node = arm.line.locate(crossing.xy + back * arm.heading).xy
+        is_start = ramp.at < ramp.line.length / 2
+        points = ramp.line.between(back, ramp.line.length) if is_start else ramp.line.between(0, ramp.at - back)
+        points[0 if is_start else -1, XY] = node
+        sheet.replace(ramp.line, [points])
+        if not ramp.line.is_draft:
+            add_nodes(sheet, [node], split)
     return crossing_near(sheet, crossing.xy, sheet.touch) or crossing
+
+
+def passes_over(sheet: Sheet, xy: np.ndarray) -> bool:
+    """Whether roads cross at a place without a node, or would once the drafts are accepted with a bridge there."""
+    near = [line for line, _ in sheet.within(xy, STAGGER_UNITS * sheet.unit)]
+    stored = [line for line in near if not line.is_draft]
+    trial = Sheet(lambda _: stored, (line for line in near if line.is_draft), sheet.unit)
+    lift_bridges(trial, [xy])
+    connect_drafts(trial, [xy])
+    reach = 2 * MISS_UNITS * sheet.unit
+    return is_near(xy, overpasses([line for line, _ in trial.within(xy, reach)], 0), reach)
+
+
+def lift_bridges(sheet: Sheet, marked: Sequence[np.ndarray]) -> None:
+    """Take the nodes out of the drafts' bridges."""
+    merge_drafts(sheet)
+    for xy in marked:
+        crossing = crossing_near(sheet, xy, MISS_UNITS * sheet.unit)
+        if crossing and crossing.has_draft:
+            make_bridge(sheet, line_up(sheet, crossing))
 
 
 def _meeting_places(sheet: Sheet, xy: np.ndarray, radius: float) -> list[np.ndarray]:
@@ -136,33 +169,43 @@ def _meeting_places(sheet: Sheet, xy: np.ndarray, radius: float) -> list[np.ndar
 
 
 def _arms(sheet: Sheet, nodes: Sequence[np.ndarray]) -> list[Arm]:
-    """The ways out of a place of one node or two. A link that ends inside it is none."""
-    met = {line: foot.at for node in nodes for line, foot in sheet.within(node, 2.5 * sheet.unit)}
+    """The ways out of a place of one node or two. A link between the two is none, nor is an overshoot."""
+    met = {line: foot.at for node in nodes for line, foot in sheet.within(node, sheet.touch)}
     arms = []
     for line, at in met.items():
-        tolerance = sheet.tolerance(line)
-        for way, rest, end in ((-1, at, line.xy[0]), (1, line.length - at, line.xy[-1])):
-            if rest > 4 * tolerance or not is_near(end, nodes, 2.5 * sheet.unit):
-                arms.append(Arm(line, at, line.heading(at, at + way * 4 * tolerance)))
+        reach = 4 * sheet.tolerance(line)
+        for way, end_at in ((-1, 0.0), (1, line.length)):
+            rest = abs(end_at - at)
+            is_inside = rest <= reach + STAGGER_UNITS * sheet.unit and is_near(line.vertex(end_at), nodes, sheet.touch)
+            if not (is_inside or (rest <= MISS_UNITS * sheet.unit and sheet.is_loose(line, end_at))):
+                arms.append(Arm(line, at, line.heading(at, at + way * reach)))
     return arms
 
 
-def _paired(xy: np.ndarray, arms: Sequence[Arm]) -> Crossing:
-    """The arms that go straightest on belong to one road."""
-    first, *rest = arms
-    pairings = [((first, rest[i]), (rest[i - 1], rest[i - 2])) for i in range(3)]
-    return Crossing(xy, min(pairings, key=lambda roads: sum(a.heading @ b.heading for a, b in roads)))
+def _paired(xy: np.ndarray, arms: Sequence[Arm]) -> Crossing | None:
+    """The two roads that cross straightest, if every other arm is a ramp."""
+    around = sorted(arms, key=lambda arm: np.arctan2(*arm.heading))
+    found = []
+    for chosen in combinations(range(len(around)), 4):
+        a, b, c, d = four = [around[index] for index in chosen]
+        ramps = [arm for index, arm in enumerate(around) if index not in chosen]
+        if all(ramp.line.is_end(ramp.at) and any(ramp.heading @ arm.heading > RAMP for arm in four) for ramp in ramps):
+            found.append(Crossing(xy, ((a, c), (b, d)), ramps=ramps))
+    return min(found, key=lambda crossing: sum(a.heading @ b.heading for a, b in crossing.roads), default=None)
 
 
 def _staggered(sheet: Sheet, one: np.ndarray, other: np.ndarray) -> Crossing | None:
-    """Two T-junctions on one road, with side roads that continue each other."""
+    """Two T-junctions on one road, with side roads that continue each other. A rung between carriageways is not."""
     links = [(line, foot.at, line.locate(other)) for line, foot in sheet.within(one, sheet.touch)]
     middles = [line.vertex((at + foot.at) / 2)[XY] for line, at, foot in links if foot.gap <= sheet.touch]
     is_two_ts = gap(one, other) > sheet.touch and all(len(_arms(sheet, [node])) == 3 for node in (one, other))
     if not (middles and is_two_ts and len(arms := _arms(sheet, [one, other])) == 4):
         return None
-    crossing = _paired(middles[0], arms)._replace(nodes=(one, other))
-    return crossing if all(a.heading @ b.heading < -0.5 for a, b in crossing.roads) else None
+    crossing, along = _paired(middles[0], arms), (other - one) / gap(one, other)
+    if crossing is None or any(a.heading @ b.heading > -0.5 for a, b in crossing.roads):
+        return None
+    side, main = sorted(([abs(arm.heading @ along) for arm in road] for road in crossing.roads), key=sum)
+    return crossing._replace(nodes=(one, other)) if min(main) > PARALLEL > max(side) else None
 
 
 def _direction(road: tuple[Arm, Arm]) -> np.ndarray:
@@ -189,11 +232,13 @@ def _pass_over(sheet: Sheet, one: Arm, other: Arm) -> bool:
     """Carry one road through the crossing with no vertex there. False if it needs, or allows, no change."""
     one, other = sorted((one, other), key=lambda arm: arm.line.is_draft)
     first, second = one.line, other.line
-    centre, tolerance = first.vertex(one.at)[XY], sheet.tolerance(first)
+    centre = first.vertex(one.at)[XY]
+    junctions = (abs(contact.at - arm.at) for arm in (one, other) for contact in sheet.contacts(arm.line))
+    tolerance = min([sheet.tolerance(first), *(0.4 * away for away in junctions if away > sheet.touch)])
     if first is second:
-        points = _without_vertex(first, centre, sheet.touch)
+        points = _without_vertex(first, centre, min(sheet.touch, tolerance))
         return points is not first.points and bool(sheet.replace(first, [points]))
-    if not (first.is_end(one.at, tolerance) and second.is_end(other.at, tolerance)):
+    if not (first.is_end(one.at, sheet.touch) and second.is_end(other.at, sheet.touch)):
         return False
     ends_here, other_ends_here = one.at > first.length / 2, other.at > second.length / 2
     if second.is_draft or has_same_values(first, one.at, second, other.at):

@@ -49,6 +49,8 @@ def make_dual(sheet: Sheet, street: Street, spacing: float, split: bool) -> None
     nodes = [line.vertex(at)[XY] for line in street.lines for at in nodes_along(sheet, line)]
     inner = [xy for xy in nodes if not is_near(xy, street.course.ends, sheet.touch)]
     sides = carriageways(street, spacing, sheet.unit)
+    if not all(Line(vertices(np.vstack(legs))).shape.is_simple for legs in sides):
+        raise InputError("The road bends too tightly for carriageways so far apart. Click nearer to it.")
     for line in street.lines:
         sheet.replace(line, [])
     joins = []

@@ -9,9 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from .branches import find_again
-from .bridges import MOVED_CROSSING_UNITS, crossing_near, make_bridge, overpasses
+from .bridges import MOVED_CROSSING_UNITS, lift_bridges, overpasses
 from .line import Box, Line, Stretch, is_near
-from .merging import merge_drafts
 from .sheet import Sheet
 
 Reselect = Callable[[float], Sequence[Line]]
@@ -126,11 +125,7 @@ class Preview:
         """Put the roads on a sheet as drafts, ready to be connected."""
         for line in self.lines:
             sheet.add(line)
-        merge_drafts(sheet)
-        for xy in self.bridges:
-            crossing = crossing_near(sheet, xy, SAME_CROSSING_UNITS * sheet.unit)
-            if crossing and crossing.has_draft:
-                make_bridge(sheet, crossing)
+        lift_bridges(sheet, self.bridges)
 
     def _run(self, edit: Edit) -> None:
         sheet = Sheet(drafts=() if edit.is_discard else self.lines, unit=self.unit)

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import contextmanager
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -266,6 +267,69 @@ def test_every_gesture_is_one_named_step_and_the_result_routes(qgis, tmp_path):
     for expected in states[1:]:
         qgis.key("ctrl+shift+z")
         assert state() == expected
+
+
+def test_make_permanent_doubles_nothing_and_undo_ignores_the_highlighted_layer(qgis, demo, tmp_path):
+    def draw(*points):
+        with qgis.holding("shift"):
+            for point in points:
+                qgis.click(at(*point))
+        qgis.key("Return")
+
+    qgis.open_scene({"Synthetic photo": demo[1]["optical"]})
+    draw((100, 100), (300, 100))
+    qgis.ask("""
+        menu = iface.layerTreeView().menuProvider().createContextMenu()
+        QTimer.singleShot(0, next(each for each in menu.actions() if "Permanent" in each.text()).trigger)""")
+    qgis.wait("QApplication.activeModalWidget() is not None")
+    qgis.ask(f"""
+        dialog = QApplication.activeModalWidget()
+        dialog.findChild(QWidget, "mFilename").setFilePath({str(tmp_path / "kept.gpkg")!r})
+        QTimer.singleShot(0, dialog.accept)""")
+    qgis.wait("target().providerType() == 'ogr'")
+    qgis.ask("iface.messageBar().clearWidgets()")
+    qgis.focus()
+    assert len(qgis.roads()) == 1
+    qgis.ask("""
+        notes = project.addMapLayer(QgsVectorLayer("Point?crs=EPSG:32633", "Notes", "memory"))
+        iface.setActiveLayer(notes)""")
+    for is_edited in (False, True):
+        draw((200, 100), (200, 200))
+        assert len(qgis.roads()) == 3
+        if is_edited:
+            qgis.ask("notes.startEditing(), notes.addFeature(QgsFeature()), iface.layerTreeView().setFocus()")
+        qgis.key("ctrl+z")
+        assert len(qgis.roads()) == 1 and qgis.ask("notes.featureCount(), iface.activeLayer() is notes") == [
+            is_edited,
+            True,
+        ]
+    qgis.key("ctrl+shift+z")
+    assert length(saved_lines(qgis, tmp_path / "kept.gpkg")) == pytest.approx(300, abs=3)
+
+
+def test_a_click_on_an_overpass_marks_it_whole_and_closing_the_project_asks_first(qgis, shared_data):
+    crossing = 244954, 882816
+    qgis.open_scene({"Massachusetts": shared_data / "massachusetts" / "val" / "24478825.tif"})
+    qgis.zoom(crossing, 300)
+    qgis.click((244860, 882850))
+    before = len(qgis.ask("marks('BRIDGES')"))
+    pairs = combinations(qgis.preview(), 2)
+    met = [part for a, b in pairs for shared in [a.intersection(b)] for part in getattr(shared, "geoms", [shared])]
+    places = sorted(
+        (part for part in met if isinstance(part, Point) and not part.is_empty), key=Point(crossing).distance
+    )
+    place = next(part.coords[0] for part in places if qgis.move(part.coords[0]) or qgis.ask("marks('CROSSING')"))
+    changed = len(qgis.ask("marks('CROSSING')"))
+    qgis.click(place)
+    after = len(qgis.ask("marks('BRIDGES')"))
+    assert abs(after - before) == changed and not qgis.roads()
+    qgis.screenshot("overpass")
+    qgis.ask("QTimer.singleShot(0, iface.actionNewProject().trigger)")
+    qgis.wait("QApplication.activeModalWidget() is not None")
+    qgis.ask("QApplication.activeModalWidget().reject()")
+    qgis.focus()
+    qgis.key("Return")
+    assert len(qgis.ask("marks('BRIDGES')")) == after and length(qgis.roads()) > 600
 
 
 def test_backspace_never_deletes_the_selected_features(qgis, demo):

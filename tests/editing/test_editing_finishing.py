@@ -5,11 +5,21 @@ import pytest
 from sheets import courses, draft, everything, shared_vertices, sheet_of, total
 
 from waytrace.editing.aligning import make_round, straighten
-from waytrace.editing.bridges import crossing_near, line_up, make_bridge, node_new_crossings, overpasses, whole_overpass
+from waytrace.editing.branches import branch
+from waytrace.editing.bridges import (
+    crossing_near,
+    line_up,
+    make_bridge,
+    node_new_crossings,
+    overpasses,
+    passes_over,
+    whole_overpass,
+)
 from waytrace.editing.carriageways import make_dual, make_single
 from waytrace.editing.junctions import move_junction
 from waytrace.editing.line import Stretch, Z
 from waytrace.editing.picking import loose_ends
+from waytrace.editing.routes import shortest_route
 from waytrace.editing.streets import Street, draft_streets
 from waytrace.editing.topology import connect_drafts
 from waytrace.errors import InputError
@@ -205,3 +215,35 @@ def test_a_crossing_that_was_traced_as_two_ts_can_become_a_bridge():
 def test_the_street_at_the_seed_comes_first():
     sheet = sheet_of([], [[(0, 0), (100, 0)], [(200, 5), (100, 0)], [(100, 0), (100, 500)]])
     assert [len(street) for street in draft_streets(sheet, [at(20, 1)])] == [2, 1]
+
+
+@pytest.mark.parametrize("fork", [0, 2])
+@pytest.mark.parametrize("is_split", [False, True])
+def test_a_ramp_that_joins_under_a_bridge_stays_joined(sheet_with, fork, is_split):
+    stops = [(-100, 0), *dict.fromkeys([(0, 0), (fork, 0)]), (100, 0)]
+    highway = list(zip(stops, stops[1:])) if is_split else [stops]
+    sheet = sheet_with(*highway, [(0, -90), (0, 0), (0, 90)], [(100, 30), (fork, 0)])
+    make_bridge(sheet, line_up(sheet, crossing_near(sheet, at(0, 0), 1)))
+    assert passes_over(sheet, at(0, 0))
+    connect_drafts(sheet, [at(0, 0)])
+    assert len(overpasses(everything(sheet), 0)) == 1 and len(ends(sheet)) == 5
+    assert shared_vertices(sheet) and all(1 < x < 6 and y == 0 for x, y in shared_vertices(sheet))
+
+
+def test_a_rung_between_carriageways_is_no_crossing():
+    sheet = sheet_of([[(0, -90), (0, 0), (0, 90)], [(12, -90), (12, 6), (12, 90)], [(0, 0), (12, 6)]])
+    assert crossing_near(sheet, at(0, 0), 3) is None
+
+
+def test_a_route_takes_the_fork_that_leads_to_its_goal():
+    sheet = sheet_of([[(0, 0), (100, 0), (200, 0)], [(100, 0), (200, 30)], [(150, -50), (150, 50)]])
+    route = shortest_route(sheet, at(20, 0), at(180, 24), 200)
+    assert [round(part.length) for part in route] == [80, 84]
+    assert shortest_route(sheet, at(20, 0), at(150, 50), 1000) is None  # it is a bridge
+
+
+def test_a_cut_of_a_false_link_spares_the_sure_street_that_leads_to_it():
+    street = draft((0, 0), (0, 70), (0, 80), (0, 100), confidence=[0.9, 0.9, 0.3, 0.6])
+    sheet = sheet_of(drafts=[street, [(0, 0), (90, 0), (90, 100), (0, 100)]])
+    assert branch(sheet, street, 85, 5) == [Stretch(street, 75, 100)]
+    assert Stretch(street, 0, 100) in branch(sheet, street, 30, 5)

@@ -9,7 +9,15 @@ import numpy as np
 
 from ...editing import reshaping
 from ...editing.branches import branch, last_stretch
-from ...editing.bridges import Crossing, crossing_near, line_up, make_bridge, node_new_crossings, whole_overpass
+from ...editing.bridges import (
+    Crossing,
+    crossing_near,
+    line_up,
+    make_bridge,
+    node_new_crossings,
+    passes_over,
+    whole_overpass,
+)
 from ...editing.line import XY, Line, Stretch, vertices
 from ...editing.merging import merge_at
 from ...editing.picking import OnRoad
@@ -76,15 +84,16 @@ class Corrections:
         previewed = [crossing.xy for crossing in crossings if crossing.has_draft]
 
         def change(sheet: Sheet) -> None:
-            for crossing in crossings:
-                line_up(sheet, crossing)
-            for xy in (crossing.xy for crossing in crossings if not crossing.has_draft):
-                if was_bridge:
-                    add_nodes(sheet, [xy], split)
-                elif found := crossing_near(sheet, xy, 2 * sheet.unit):  # anew, since the last has changed its lines
-                    make_bridge(sheet, found)
-            if not (sheet.removed or previewed):
-                raise InputError(tr("These roads do not cross cleanly. Cut back one of them, and join it again."))
+            for crossing in crossings:  # each is found anew, since the last has changed its lines
+                found = crossing_near(sheet, (crossing.nodes or [crossing.xy])[0], 2 * sheet.unit)
+                if was_bridge and not crossing.has_draft:
+                    add_nodes(sheet, [crossing.xy], split)
+                elif found and not was_bridge:
+                    found = line_up(sheet, found, split)
+                    if not found.has_draft:
+                        make_bridge(sheet, found)
+            if not (was_bridge or all(passes_over(sheet, crossing.xy) for crossing in crossings)):
+                raise InputError(tr("These roads do not cross cleanly. Drag their junctions apart, or reroute one."))
 
         with self._bench.history.one_step():
             self._editor.reshape(change, tr("Make junction") if was_bridge else tr("Mark bridge"))

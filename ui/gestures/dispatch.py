@@ -114,7 +114,7 @@ class Gestures:
         if start.ctrl:
             self._take(EraseDrag(tracing, start.road))
         elif start.shift:
-            self._take(StraightenDrag(tracing, Street.through(sheet, start.road.line), start))
+            self._take(StraightenDrag(tracing, start.road, (start.hit or start.road).xy))
         elif isinstance(start.hit, LooseEnd):
             self._take(JoinDrag(tracing, start.hit))
         elif junction := junction_near(sheet, start.xy, start.radius):

@@ -10,6 +10,7 @@ from ...editing.carriageways import WIDEST_UNITS, carriageways, make_dual
 from ...editing.junctions import Junction, junction_near, move_junction
 from ...editing.line import XY, Stretch, gap, is_near
 from ...editing.picking import OnRoad
+from ...editing.routes import shortest_route
 from ...editing.sheet import Sheet
 from ...editing.streets import Street
 from ...errors import InputError
@@ -23,6 +24,7 @@ from .tracing import Tracing
 
 # A drag takes this much of the road to each side: on the screen, so that the zoom sets it.
 STRETCH_PX, LEAST_STRETCH_UNITS = 90, 15
+MOST_DETOUR = 2  # a route that is longer than this many times the straight line is not meant to be straight
 
 
 def stretch_in_hand(sheet: Sheet, start: OnRoad, pointer: Pointer) -> Stretch:
@@ -96,31 +98,34 @@ class EraseDrag(Sketch):
 
 
 class StraightenDrag(Sketch):
-    """Shift and a drag along a street, through its junctions."""
+    """Shift and a drag along roads, through their junctions."""
 
     snaps = shows_handle = False
 
-    def __init__(self, tracing: Tracing, street: Street, start: Pointer) -> None:
+    def __init__(self, tracing: Tracing, road: OnRoad, start: np.ndarray) -> None:
         super().__init__(tracing)
-        self._street, self._start = street, start
+        self._street, self._start = Street.through(self.editor.sheet(), road.line), start
 
     def move(self, pointer: Pointer) -> str:
-        points = self._street.course.between(*self._ends(pointer))
-        self.overlay.show(Mark.STRETCH, [points])
-        self.overlay.show(Mark.SKETCH, [points[[0, -1]]])
-        return tr("Let go to straighten the green stretch.")
+        stretches, stop = self._route(pointer)
+        self.overlay.show(Mark.STRETCH, [stretch.points for stretch in stretches])
+        self.overlay.show(Mark.SKETCH, [np.array([self._start, stop])])
+        return tr("Let go to straighten the green stretch.") if stretches else tr("Drag along the road.")
 
     def click(self, pointer: Pointer) -> None:
-        self.editor.check_current(self._street.lines)
-        ends, course = self._ends(pointer), self._street.course
-        if ends[1] - ends[0] > STUB_PX * pointer.pixel:
-            stretches, (start, stop) = self._street.stretches(*ends), (course.vertex(at)[XY] for at in ends)
-            self.corrections.reshape(
-                lambda sheet: straighten(sheet, stretches, start, stop), tr("Straighten road"), tr("Straightened.")
-            )
+        stretches, stop = self._route(pointer)
+        if not stretches:
+            raise InputError(tr("Nothing was straightened. Hold Shift, and drag from one place on a road to another."))
+        words = tr("Straighten road"), tr("Straightened.")
+        self.corrections.reshape(lambda sheet: straighten(sheet, stretches, self._start, stop), *words)
 
-    def _ends(self, pointer: Pointer) -> list[float]:
-        return sorted(self._street.course.locate(each.vertex).at for each in (self._start, pointer))
+    def _route(self, pointer: Pointer) -> tuple[list[Stretch], np.ndarray]:
+        """To the road under the cursor, or else along the street on which the drag began."""
+        for stop in (*([pointer.hit.xy] if pointer.hit else []), self._street.course.locate(pointer.xy).xy):
+            distance = gap(self._start, stop)
+            if route := shortest_route(self.editor.sheet(), self._start, stop, MOST_DETOUR * distance):
+                return list(route) if distance > STUB_PX * pointer.pixel else [], stop
+        return [], pointer.xy
 
 
 class JunctionDrag(Sketch):
