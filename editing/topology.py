@@ -15,6 +15,7 @@ from .sheet import Sheet
 
 PARALLEL = 0.85  # the cosine of 32 degrees
 DOUBLED_TOLERANCES = 3  # a road that runs beside another for less than this is only meeting it
+FORK_TOLERANCES = 20  # a ramp is clear of its road within this, as it is at 3 degrees
 
 
 def connect_drafts(
@@ -49,7 +50,8 @@ def connect_drafts(
 def doubled(sheet: Sheet, line: Line, but: Line | None = None) -> list[Stretch]:
     """The parts of a line that run along another road."""
     tolerance = sheet.tolerance(line)
-    others = [other.xy for other in sheet.neighbours(line, tolerance) if other is not but]
+    neighbours = (other for other in sheet.neighbours(line, tolerance) if other is not but)
+    others = [part for other in neighbours for part in _beyond_forks(line, other, tolerance)]
     if not others:
         return []
     at = np.linspace(0, line.length, min(20_000, max(3, round(line.length / sheet.unit) + 1)))
@@ -71,6 +73,26 @@ def doubled(sheet: Sheet, line: Line, but: Line | None = None) -> list[Stretch]:
                 start = found.pop().start
             found.append(Stretch(line, start, line.length if line.length - stop < 2 * tolerance else stop))
     return found
+
+
+def _beyond_forks(line: Line, other: Line, tolerance: float) -> list[np.ndarray]:
+    """The other line's points, less where the two draw apart from a node, as a ramp and its road do."""
+    start, stop, reach = 0.0, other.length, FORK_TOLERANCES * tolerance
+    parts = []
+    forks = [xy for pair in ((line, other), (other, line)) for xy in _forks(*pair, reach)]
+    for at in sorted(other.locate(xy).at for xy in forks):
+        parts.append((start, at - reach))
+        start = at + reach
+    return [other.between(*part)[:, XY] for part in (*parts, (start, stop)) if part[1] > part[0] + EXACT_M]
+
+
+def _forks(ramp: Line, road: Line, reach: float) -> Iterator[np.ndarray]:
+    for end, inward in zip(ramp.ends, (reach, ramp.length - reach)):
+        if road.locate(end).gap <= EXACT_M:
+            foot = road.locate(ramp.vertex(inward)[XY])
+            apart = ramp.locate(foot.xy).gap  # not the foot's own gap, since the road may end sooner
+            if apart > gap(foot.xy, end) / FORK_TOLERANCES + EXACT_M:
+                yield end
 
 
 def doubled_share(sheet: Sheet, line: Line, but: Line | None = None) -> float:

@@ -247,3 +247,13 @@ def test_a_cut_of_a_false_link_spares_the_sure_street_that_leads_to_it():
     sheet = sheet_of(drafts=[street, [(0, 0), (90, 0), (90, 100), (0, 100)]])
     assert branch(sheet, street, 85, 5) == [Stretch(street, 75, 100)]
     assert Stretch(street, 0, 100) in branch(sheet, street, 30, 5)
+
+
+@pytest.mark.parametrize("highway", [[(-100, 0), (200, 0)], [(200, 0), (0, 0)]])
+def test_a_ramp_keeps_its_tangent_and_a_double_from_the_same_node_goes(sheet_with, highway):
+    ramp = [(0, 0), (30, 2), (60, 8), (90, 30)]
+    sheet = sheet_with(highway)
+    for course in (ramp, [(0, 0), (150, 1)]):
+        sheet.add(draft(*course))
+    connect_drafts(sheet)
+    assert ramp in courses(sheet) and total(sheet) == pytest.approx(draft(*highway).length + draft(*ramp).length)
