@@ -19,11 +19,15 @@ class FuseMasks(Algorithm):
     ID = "fusemasks"
     TITLE = "Fuse two road maps"
     GROUP = shared.STAGE_GROUP
+    RELIABILITIES = "SAR_RELIABILITY", "OPTICAL_RELIABILITY"
 
     def define(self) -> None:
         self.add_raster(shared.SAR, "SAR road map, or the less trusted one")
         self.add_raster(shared.OPTICAL, "Optical road map, or the more trusted one")
         self.add_raster(shared.WATER, "Water, where there is no road", optional=True)
+        hint = "From 0 to 1, for the evidence rule: that detector's output, or a mask in which cloud is 0."
+        for name, sensor in zip(self.RELIABILITIES, ("SAR", "optical")):
+            self.add_raster(name, f"Reliability of the {sensor} map", optional=True, help=hint)
         shared.add_settings(self, "decision")
         self.add_raster_output(shared.OUTPUT, "Fused road map")
 
@@ -31,5 +35,6 @@ class FuseMasks(Algorithm):
         from ..fusion.steps import fused
 
         sar, optical, water = map(run.image, (shared.SAR, shared.OPTICAL, shared.WATER))
-        result = fused(sar, optical, water, shared.read_settings(run, "decision"), run.feedback)
+        settings, reliability = shared.read_settings(run, "decision"), list(map(run.image, self.RELIABILITIES))
+        result = fused(sar, optical, water, settings, run.feedback, reliability)
         result.write([shared.map_output(run)], run.feedback)

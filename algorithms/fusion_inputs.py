@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +13,13 @@ from .base import Algorithm
 from .run import Run
 
 if TYPE_CHECKING:
+    from ..fusion.chain import Chain
     from ..imagery import Grid, Image
     from ..network import Road
 
 INPUT, SAR, OPTICAL, DEM, WATER = "INPUT", "SAR", "OPTICAL", "DEM", "WATER"
 SAR_BAND, BANDS, ROAD_WIDTH, OUTPUT, LINES = "SAR_BAND", "BANDS", "ROAD_WIDTH", "OUTPUT", "LINES"
+RELIABILITY = "RELIABILITY"
 STAGE_GROUP = "Fusion stages"
 
 
@@ -32,6 +35,8 @@ def add_settings(algorithm: Algorithm, *stages: str) -> None:
         name, label, default = option.name.upper(), option.metadata["label"], option.default
         if "choices" in option.metadata:
             algorithm.add_choice(name, label, [word.capitalize() for word in option.metadata["choices"]], advanced=True)
+        elif option.type == "bool":
+            algorithm.add_switch(name, label, bool(default), help="Surer where the imagery suits them, and slower.")
         else:
             add: Any = algorithm.add_integer if option.type == "int" else algorithm.add_number
             hint = "Empty: estimated from the scene and the road width." if default is None else ""
@@ -45,7 +50,7 @@ def read_settings(run: Run, *stages: str) -> FusionSettings:
         if "choices" in option.metadata:
             values[option.name] = option.metadata["choices"][run.choice(name)]
         else:
-            values[option.name] = run.integer(name) if option.type == "int" else run.number(name)
+            values[option.name] = {"int": run.integer, "bool": run.switch}.get(str(option.type), run.number)(name)
     return FusionSettings(run.number(ROAD_WIDTH), **values)
 
 
@@ -60,6 +65,19 @@ def add_optical_bands(algorithm: Algorithm, raster: str) -> None:
 
 def map_output(run: Run) -> Path:
     return run.outputs.raster(OUTPUT, style_probability)
+
+
+def add_reliability_output(algorithm: Algorithm) -> None:
+    algorithm.add_raster_output(RELIABILITY, "Reliability", optional=True)
+
+
+def write_reliability(run: Run, chain: Chain, sensor: str) -> None:
+    """If it is wanted, in the last twentieth of the progress bar."""
+    from ..fusion.steps import GriddedLayer
+
+    if run.outputs.wanted(RELIABILITY):
+        layer = GriddedLayer(partial(chain.reliability, sensor), chain.inputs.grid)
+        layer.write([run.outputs.raster(RELIABILITY)], run.feedback.part(0.95, 1))
 
 
 def add_network_outputs(algorithm: Algorithm) -> None:

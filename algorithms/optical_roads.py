@@ -25,6 +25,7 @@ class OpticalRoads(Algorithm):
         shared.add_optical_bands(self, shared.INPUT)
         self.add_raster_output(shared.OUTPUT, "Optical road map")
         self.add_raster_output(shared.WATER, "Water", optional=True)
+        shared.add_reliability_output(self)
 
     def execute(self, run: Run) -> None:
         from ..fusion.chain import prepare, report_optical
@@ -35,5 +36,6 @@ class OpticalRoads(Algorithm):
         report_optical(chain, run.feedback)
         water = run.outputs.raster(shared.WATER) if run.outputs.wanted(shared.WATER) else None
         GriddedLayer(chain.optical_map, chain.inputs.grid).write(
-            [shared.map_output(run), water], run.feedback.part(0.15, 1)
+            [shared.map_output(run), water], run.feedback.part(0.15, 0.95)
         )
+        shared.write_reliability(run, chain, "optical")

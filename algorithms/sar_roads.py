@@ -26,6 +26,7 @@ class SarRoads(Algorithm):
         shared.add_sar_band(self, shared.INPUT)
         self.add_raster_output(shared.OUTPUT, "SAR road map")
         self.add_raster_output(self.FEATURES, "Direction, radiance and contrast", optional=True)
+        shared.add_reliability_output(self)
 
     def execute(self, run: Run) -> None:
         from ..fusion.chain import prepare
@@ -33,7 +34,8 @@ class SarRoads(Algorithm):
 
         image, settings = run.image(shared.INPUT, "sar", run.bands(shared.SAR_BAND)), shared.read_settings(run, "sar")
         chain, _ = prepare(image, None, None, settings, run.feedback.part(0, 0.15))
-        end = 0.6 if run.outputs.wanted(self.FEATURES) else 1
+        end = 0.6 if run.outputs.wanted(self.FEATURES) else 0.95
         GriddedLayer(chain.sar_map, chain.inputs.grid).write([shared.map_output(run)], run.feedback.part(0.15, end))
-        if end < 1:
-            sar_features(image, settings).write([run.outputs.raster(self.FEATURES)], run.feedback.part(end, 1), bands=3)
+        if run.outputs.wanted(self.FEATURES):
+            sar_features(image, settings).write([run.outputs.raster(self.FEATURES)], run.feedback.part(end, 0.95), bands=3)
+        shared.write_reliability(run, chain, "sar")

@@ -21,6 +21,7 @@ from ..fusion.inputs import (
     check_resolves,
     check_size,
     dem_layer,
+    model_layer,
     optical_layer,
     sar_layer,
     working_grid,
@@ -55,6 +56,8 @@ class Fusing:
             return image.grid
         check_placed(image)
         check_resolves(image, self.settings)
+        if self.settings.models:
+            model_layer(image, image.grid)  # refuses a scene that no model suits, before any tile is computed
         return working_grid(image.grid, self.settings)
 
     def survey(self, mosaic: Mosaic, earlier: Any, feedback: Feedback) -> Any:
@@ -82,7 +85,13 @@ class Fusing:
         return network.join_chains(chains, mosaic.grid, self.settings, feedback)
 
     def _chain(self, mosaic: Mosaic, survey: Any) -> Chain:
-        return Chain(_inputs(mosaic, survey), self.settings, Calibration.from_dict(survey["calibration"]))
+        inputs = _inputs(mosaic, survey)
+        if self.settings.models:
+            sar, optical = (
+                mosaic.layer(role, lambda scene, grid: model_layer(scene.open(), grid)) for role in ("sar", "optical")
+            )
+            inputs = replace(inputs, sar_model=sar, optical_model=optical)
+        return Chain(inputs, self.settings, Calibration.from_dict(survey["calibration"]))
 
 
 def _inputs(mosaic: Mosaic, survey: Any) -> Inputs:

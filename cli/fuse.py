@@ -1,4 +1,4 @@
-"""Map the roads of a large area from SAR, multispectral imagery and a DEM, with no model."""
+"""Map the roads of a large area from SAR, multispectral imagery and a DEM."""
 
 from __future__ import annotations
 
@@ -21,15 +21,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run_arguments(parser, settings.TILE_PX)
     advanced = parser.add_argument_group("the method's parameters")
     for option in settings.options(*settings.STAGES):
+        flag, label = f"--{option.name.replace('_', '-')}", option.metadata["label"].replace("%", "%%")
         choices, default = option.metadata.get("choices"), option.default
-        advanced.add_argument(
-            f"--{option.name.replace('_', '-')}",
-            type=str if choices else int if option.type == "int" else float,
-            choices=choices,
-            default=default,
-            metavar=None if choices else "N",
-            help=f"{option.metadata['label']}. Default: {default or 'from the scene'}".replace("%", "%%"),
-        )
+        if option.type == "bool":
+            advanced.add_argument(flag, action="store_true", help=label)
+        else:
+            advanced.add_argument(
+                flag,
+                type=str if choices else int if option.type == "int" else float,
+                choices=choices,
+                default=default,
+                metavar=None if choices else "N",
+                help=f"{label}. Default: {default or 'from the scene'}",
+            )
 
 
 def run(options: argparse.Namespace) -> int:

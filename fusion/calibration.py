@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -16,6 +16,7 @@ from ..jobs import SILENT, Feedback
 from .cues import CueSum
 from .inputs import Inputs
 from .optical import OpticalThresholds, optical_cue_layer, optical_roads
+from .reliability import usual_detail
 from .sar import SarThresholds, sar_cue_layer, sar_roads
 from .settings import FusionSettings
 from .shift import Shift, estimate_shift, search_px
@@ -32,6 +33,8 @@ class Calibration:
     sar: SarThresholds | None = None
     optical: OpticalThresholds | None = None
     shift: Shift | None = None
+    median_backscatter: float = 0.0
+    usual_detail: float = 0.0
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Calibration:
@@ -41,7 +44,7 @@ class Calibration:
             return values and kind(**{**values, "scale": CueSum(**values["scale"])})
 
         sar, optical = thresholds(SarThresholds, stored["sar"]), thresholds(OpticalThresholds, stored["optical"])
-        return cls(sar, optical, stored["shift"] and tuple(stored["shift"]))
+        return cls(**{**stored, "sar": sar, "optical": optical, "shift": stored["shift"] and tuple(stored["shift"])})
 
 
 def calibrate(
@@ -50,20 +53,24 @@ def calibrate(
     """Sample the `areas` of the grid. The sample is the same whatever the tiling, and does not grow with the scene."""
     places, grid = spread_patches(areas), inputs.grid
     sar = optical = shift = None
+    median_backscatter = detail = 0.0
     if inputs.sar:
+        patches = _patches(places, inputs.sar, "SAR", feedback)
         sar_patch = cache(sar_cue_layer(inputs.sar, grid, settings))
-        sar = SarThresholds.fit(_sample(sar_patch, inputs.sar, places, "SAR", feedback.part(0, 0.3)), settings)
+        sar = SarThresholds.fit(_sample(each_tile(sar_patch, patches, feedback.part(0, 0.3))), settings)
+        median_backscatter = float(np.median(_sample(inputs.sar(patch)[None] for patch in patches)))
     if inputs.optical:
+        patches = _patches(places, inputs.optical, "optical", feedback)
         optical_patch = cache(optical_cue_layer(inputs.optical, grid, settings))
-        sample = _sample(optical_patch, inputs.optical, places, "optical", feedback.part(0.3, 1))
-        optical = OpticalThresholds.fit(sample, settings)
+        optical = OpticalThresholds.fit(_sample(each_tile(optical_patch, patches, feedback.part(0.3, 1))), settings)
+        detail = usual_detail(inputs.optical(patch)[0] for patch in patches)
     if inputs.sar and inputs.optical and sar and optical and settings.max_shift != 0:
         pairs = (
             (sar_roads(sar_patch(patch), sar, settings), optical_roads(optical_patch(patch), optical, settings)[0])
             for patch in with_data(places, [inputs.sar, inputs.optical], feedback)
         )
         shift = estimate_shift(pairs, search_px(inputs.sensor_pixel_m, settings))
-    return Calibration(sar, optical, shift)
+    return Calibration(sar, optical, shift, median_backscatter, detail)
 
 
 def spread_patches(areas: Sequence[Window]) -> list[Window]:
@@ -94,9 +101,12 @@ def with_data(places: Sequence[Window], layers: Sequence[Layer], feedback: Feedb
     return found
 
 
-def _sample(cues: Layer, layer: Layer, places: Sequence[Window], sensor: str, feedback: Feedback) -> np.ndarray:
-    """The cues of a third of the valid pixels in the layer's patches, as (cues, n)."""
-    patches = with_data(places, [layer], feedback)
-    if not patches:
-        raise ImageError(f"The {sensor} image holds only nodata or padding. Check it, or choose another raster.")
-    return np.concatenate([found[:, np.isfinite(found[0])][:, ::3] for found in each_tile(cues, patches, feedback)], 1)
+def _patches(places: Sequence[Window], layer: Layer, sensor: str, feedback: Feedback) -> list[Window]:
+    if patches := with_data(places, [layer], feedback):
+        return patches
+    raise ImageError(f"The {sensor} image holds only nodata or padding. Check it, or choose another raster.")
+
+
+def _sample(patches: Iterable[np.ndarray]) -> np.ndarray:
+    """A third of the valid pixels of patches of shape (cues, h, w), as (cues, n)."""
+    return np.concatenate([cues[:, np.isfinite(cues[0])][:, ::3] for cues in patches], 1)

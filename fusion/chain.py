@@ -13,7 +13,7 @@ from ..jobs import SILENT, Feedback
 from ..network import Road
 from . import network
 from .calibration import Calibration, calibrate
-from .decision import decide, decision_reach_px, without_water
+from .decision import decide, decision_reach_px, with_model, without_water
 from .inputs import (
     Inputs,
     check_dem,
@@ -22,12 +22,14 @@ from .inputs import (
     common_grid,
     dem_layer,
     grown_to,
+    model_layer,
     optical_layer,
     sar_layer,
     within_reach,
 )
 from .median import median_reach_px, rotated_median
 from .optical import optical_cue_layer, optical_reach_px, optical_roads
+from .reliability import RELIABILITY_REACH_PX, optical_reliability, sar_reliability
 from .sar import area_reach_px, sar_cue_layer, sar_roads
 from .segments import segment_reach_px
 from .settings import TILE_PX, FusionSettings
@@ -48,18 +50,24 @@ class Chain:
         settings, dem = self.settings, self.inputs.dem
         half_px = half_stretch_px(self.inputs.dem_pixel_m, settings)
 
-        def fused(sar: np.ndarray, optical: np.ndarray, height_m: np.ndarray | None = None) -> np.ndarray:
+        def fused(sar: np.ndarray, optical: np.ndarray, reliability: np.ndarray, *height_m: np.ndarray) -> np.ndarray:
             def level(score: np.ndarray) -> np.ndarray:
-                return score if height_m is None else reject_ridges(score, height_m, half_px, settings)
+                return reject_ridges(score, height_m[0], half_px, settings) if height_m else score
 
             if settings.published:  # the DEM judges only the SAR roads, and NDWI only the optical ones
                 score = decide(level(sar), optical[0], settings)
             else:
-                score = level(without_water(decide(sar, optical[0], settings), optical[1]))
+                score = level(without_water(decide(sar, optical[0], settings, list(reliability)), optical[1]))
             return np.stack([rotated_median(score, settings), sar, optical[0]])
 
+        def weights(window: Window) -> np.ndarray:
+            if self.inputs.sar and self.inputs.optical and not settings.by_overlap:
+                return np.stack([self.reliability("sar", window), self.reliability("optical", window)])
+            return np.ones((2, 1, 1), np.float32)
+
         reach = decision_reach_px(settings) + median_reach_px(settings) + (segment_reach_px(half_px) if dem else 0)
-        return Stage(fused, [self.sar_map, self.optical_map, *([dem] if dem else [])], reach, self.inputs.grid)(window)
+        layers = [self.sar_map, self.optical_map, weights, *([dem] if dem else [])]
+        return Stage(fused, layers, reach, self.inputs.grid)(window)
 
     def sar_map(self, window: Window) -> np.ndarray:
         """The SAR roads, moved onto the optical ones."""
@@ -67,10 +75,10 @@ class Chain:
         settings, grid = self.settings, self.inputs.grid
         if not (layer and thresholds):
             return np.full((window.height, window.width), np.nan, np.float32)
-        cues = sar_cue_layer(layer, grid, settings)
-        roads = Stage(
-            partial(sar_roads, thresholds=thresholds, settings=settings), [cues], area_reach_px(settings), grid
-        )
+        detect = partial(sar_roads, thresholds=thresholds, settings=settings)
+        roads = Stage(detect, [sar_cue_layer(layer, grid, settings)], area_reach_px(settings), grid)
+        if self.inputs.sar_model:
+            roads = Stage(with_model, [roads, self.inputs.sar_model], 0, grid)
         return (Stage(partial(shifted, shift=shift), [roads], shift_reach_px(shift), grid) if shift else roads)(window)
 
     def optical_map(self, window: Window) -> np.ndarray:
@@ -79,10 +87,21 @@ class Chain:
         settings, grid = self.settings, self.inputs.grid
         if not (layer and thresholds):
             return np.full((2, window.height, window.width), np.nan, np.float32)
-        cues = optical_cue_layer(layer, grid, settings)
-        return Stage(
-            partial(optical_roads, thresholds=thresholds, settings=settings), [cues], optical_reach_px(settings), grid
-        )(window)
+        detect = partial(optical_roads, thresholds=thresholds, settings=settings)
+        maps = Stage(detect, [optical_cue_layer(layer, grid, settings)], optical_reach_px(settings), grid)(window)
+        if self.inputs.optical_model:
+            maps[0] = without_water(with_model(maps[0], self.inputs.optical_model(window)), maps[1])
+        return maps
+
+    def reliability(self, sensor: str, window: Window) -> np.ndarray:
+        """How far "sar" or "optical" can be trusted at each place, from 0 to 1."""
+
+        def judge(planes: np.ndarray) -> np.ndarray:
+            if sensor == "sar":
+                return sar_reliability(planes, self.calibration.median_backscatter)
+            return optical_reliability(planes[0], self.calibration.usual_detail)
+
+        return Stage(judge, [getattr(self.inputs, sensor)], RELIABILITY_REACH_PX, self.inputs.grid)(window)
 
 
 def prepare(
@@ -107,6 +126,7 @@ def prepare(
         max(image.grid.resolution_m() for image in sensors),
         dem.grid.resolution_m() if dem else 0,
         tuple(optical.roles) if optical else (),
+        *(model_layer(image, grid, feedback) if image and settings.models else None for image in (sar, optical)),
     )
     chain = Chain(inputs, settings, calibrate(inputs, [grid.window], settings, feedback))
     return chain, grown_to(sensors[0].grid, [image.grid for image in sensors])

@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from .segments import WHOLE_SEGMENT_PX, Segments, segment_reach_px
 from .settings import SURE, WIDTH_PX, FusionSettings
 
+Reliability = Sequence[Any]  # of the SAR and of the optical image: each a plane or a number, from 0 to 1
+
 # Together above 1, as a mean of two maps has less noise than either. Each above a half, so a certain road stays.
 SAR_GAIN, OPTICAL_GAIN = np.float32(0.54), np.float32(0.74)
+TEMPLATE_GAIN, MODEL_GAIN = np.float32(0.5), np.float32(0.7)
 
 
-def by_evidence(sar: np.ndarray, optical: np.ndarray) -> np.ndarray:
-    """Two faint answers make a road, and one alone must be strong."""
-    return np.minimum(SAR_GAIN * sar + OPTICAL_GAIN * optical, 1)
+def by_evidence(sar: np.ndarray, optical: np.ndarray, reliability: Reliability = (1, 1)) -> np.ndarray:
+    """Two faint answers make a road, and one alone must be strong, unless the optical image cannot see the ground.
+
+    SAR counts as far as it is reliable. Cloud draws few false roads, so what the optical image does find is kept.
+    """
+    of_sar, of_optical = (np.fmin(plane, np.float32(1)) for plane in reliability)  # unknown is reliable
+    return np.minimum(of_sar * (1 - (1 - SAR_GAIN) * of_optical) * sar + OPTICAL_GAIN * optical, 1)
 
 
 def by_overlap(sar: np.ndarray, optical: np.ndarray, min_overlap: float) -> np.ndarray:
@@ -27,10 +37,16 @@ def by_overlap(sar: np.ndarray, optical: np.ndarray, min_overlap: float) -> np.n
     return np.maximum(optical, sar * segments.near(confirmed, WIDTH_PX))
 
 
-def decide(sar: np.ndarray, optical: np.ndarray, settings: FusionSettings) -> np.ndarray:
+def decide(sar: np.ndarray, optical: np.ndarray, settings: FusionSettings, reliability: Reliability = (1, 1)) -> np.ndarray:
     """Fuse by the chosen rule. Where only one map has data, it stands as it is."""
-    fused = by_overlap(sar, optical, settings.min_overlap) if settings.by_overlap else by_evidence(sar, optical)
+    fused = by_overlap(sar, optical, settings.min_overlap) if settings.by_overlap else by_evidence(sar, optical, reliability)
     return np.where(np.isnan(sar), optical, np.where(np.isnan(optical), sar, fused))
+
+
+def with_model(score: np.ndarray, probability: np.ndarray) -> np.ndarray:
+    """One sensor's road map from its template and its model."""
+    blend = np.minimum(TEMPLATE_GAIN * score + MODEL_GAIN * probability, 1)
+    return np.where(np.isnan(probability), score, blend)
 
 
 def without_water(score: np.ndarray, water: np.ndarray) -> np.ndarray:

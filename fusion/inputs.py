@@ -15,7 +15,8 @@ from ..imagery.areas import scene_source
 from ..imagery.ground import transformer
 from ..imagery.memory import release_memory
 from ..imagery.source import Source
-from ..jobs import Feedback
+from ..jobs import SILENT, Feedback
+from ..models.segment import Segmentation
 from .optical import spectral_planes
 from .settings import WIDTH_PX, FusionSettings
 from .stage import Layer, bounded
@@ -37,6 +38,8 @@ class Inputs:
     sensor_pixel_m: float = 0.0  # of the coarser sensor
     dem_pixel_m: float = 0.0
     colours: tuple[str, ...] = ()  # of the optical image: "red", "nir" and so on
+    sar_model: Layer | None = None  # (h, w) a model's probability of road
+    optical_model: Layer | None = None
 
 
 def sar_layer(image: Image, grid: Grid) -> Layer:
@@ -45,6 +48,11 @@ def sar_layer(image: Image, grid: Grid) -> Layer:
 
 def optical_layer(image: Image, grid: Grid) -> Layer:
     return bounded(partial(spectral_planes, image.aligned(grid)), grid)
+
+
+def model_layer(image: Image, grid: Grid, feedback: Feedback = SILENT) -> Layer:
+    """The probability of road by the shipped model that suits the image."""
+    return _first_band(image.derived("segmentation", lambda: Segmentation(image)).start(feedback), grid)
 
 
 class _Heights(Source):

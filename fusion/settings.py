@@ -55,6 +55,9 @@ class FusionSettings:
     # The paper's minDt.
     max_distance: float = _number(15, 0, 1000, "Greatest distance of a piece from the others (road widths)", "prune")
     rules: str = _choice(("improved", "published"), "Rules", "sar", "optical", "decision", "terrain", "prune")
+    models: bool = field(
+        default=False, metadata={"label": "Add the shipped models' evidence", "stages": ("sar", "optical")}
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -62,10 +65,12 @@ class FusionSettings:
             if choices := option.metadata.get("choices"):
                 if value not in choices:
                     raise InputError(f"{label}: {value!r} is unknown. Choose from {', '.join(choices)}.")
-            elif value is not None or option.default is not None:
+            elif "limits" in option.metadata and (value is not None or option.default is not None):
                 low, high = option.metadata["limits"]
                 if value is None or not low <= value <= high:
                     raise InputError(f"{label} cannot be {value}. Give a number from {low:g} to {high:g}.")
+        if self.models and self.published:
+            raise InputError("The published chain has no model. Leave the models out, or choose the improved rules.")
 
     @property
     def published(self) -> bool:

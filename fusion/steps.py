@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..imagery import Grid, Image, Window
+from ..imagery import Grid, Image
 from ..imagery.writing import create_raster
 from ..jobs import SILENT, Feedback
 from .calibration import spread_patches, with_data
@@ -92,21 +92,27 @@ def aligned(
 
 
 def fused(
-    sar: Image, optical: Image, water: Image | None, settings: FusionSettings, feedback: Feedback = SILENT
+    sar: Image,
+    optical: Image,
+    water: Image | None,
+    settings: FusionSettings,
+    feedback: Feedback = SILENT,
+    reliability: Sequence[Image | None] = (None, None),
 ) -> GriddedLayer:
     grid = common_grid([optical, sar], settings)
-    maps = [road_map(image, grid, feedback) for image in (sar, optical)]
-    decided = Stage(partial(decide, settings=settings), maps, decision_reach_px(settings), grid)
-    if water is None:
-        return GriddedLayer(decided, grid)
-    check_placed(water)
-    check_overlaps(water, [optical, sar])
-    wet = road_map(water, grid, feedback)
 
-    def dry(window: Window) -> np.ndarray:
-        return without_water(decided(window), wet(window))
+    def layer(image: Image | None) -> Layer:
+        if image is None:
+            return lambda window: np.full((1, 1), np.nan, np.float32)
+        check_placed(image)
+        check_overlaps(image, [optical, sar])
+        return road_map(image, grid, feedback)
 
-    return GriddedLayer(dry, grid)
+    def compute(sar: np.ndarray, optical: np.ndarray, water: np.ndarray, *reliability: np.ndarray) -> np.ndarray:
+        return without_water(decide(sar, optical, settings, reliability), water)
+
+    layers = [layer(image) for image in (sar, optical, water, *reliability)]
+    return GriddedLayer(Stage(compute, layers, decision_reach_px(settings), grid), grid)
 
 
 def median_filtered(roads: Image, settings: FusionSettings, feedback: Feedback = SILENT) -> GriddedLayer:
