@@ -33,7 +33,7 @@ class Trace(PoiAlgorithm):
     TITLE = "Trace roads from seeds"
     INPUT, SEEDS, METHOD, KNOWN, BRANCHES = "INPUT", "SEEDS", "METHOD", "KNOWN", "BRANCHES"
     REACH, ROAD_WIDTH, EAGERNESS, MODEL, PROBABILITY = "REACH", "ROAD_WIDTH", "EAGERNESS", "MODEL", "PROBABILITY"
-    RULES, OUTPUT, FAILED = "RULES", "OUTPUT", "FAILED"
+    SECOND_IMAGE, RULES, OUTPUT, FAILED = "SECOND_IMAGE", "RULES", "OUTPUT", "FAILED"
 
     def define(self) -> None:
         self.add_raster(self.INPUT, "Image")
@@ -82,6 +82,8 @@ class Trace(PoiAlgorithm):
             advanced=True,
             help="As published runs Multi-circle or ATP-ROAD as its paper prints it. It maps less, and strays more.",
         )
+        hint = "For Auto: SAR of the same ground if the image is optical, or the reverse. Lines go on through cloud."
+        self.add_raster(self.SECOND_IMAGE, "Second image, from the other sensor", optional=True, help=hint)
         self.add_vector_output(self.OUTPUT, "Roads")
         self.add_number_output(self.FAILED, "Seeds that gave no road")
 
@@ -128,6 +130,8 @@ class Trace(PoiAlgorithm):
             if "pois" not in TRACKERS[method].uses:
                 users = " or ".join(one.title for one in TRACKERS.values() if "pois" in one.uses)
                 run.feedback.warn(f"Only {users} uses POIs. Choose it as the method, or leave the POIs out.")
+        if run.image(self.SECOND_IMAGE) and "second image" not in TRACKERS[method].uses:
+            run.feedback.warn("Only Auto uses a second image. Choose it as the method, or leave that image out.")
         known = run.geometries(self.KNOWN, image.grid.crs)
         if any(line.geom_type != "LineString" for line in known):
             raise InputError("Known roads must be lines. Choose a line layer.")
@@ -141,6 +145,7 @@ class Trace(PoiAlgorithm):
             eagerness=run.number(self.EAGERNESS),
             model=self._model(run),
             rules=RULES[run.choice(self.RULES)],
+            second_image=run.image(self.SECOND_IMAGE),
         )
 
     def _model(self, run: Run) -> str | None:

@@ -52,6 +52,19 @@ def missing_share(plane: np.ndarray) -> np.ndarray | None:
     return missing.astype(np.float32) if missing.any() else None
 
 
+def edge_directions(brightness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cosine and sine of twice each edge's angle, weighted by its strength among its neighbours."""
+    east = shifted_sum(brightness, [(1, -1), (1, 0), (1, 0), (1, 1)])
+    east -= shifted_sum(brightness, [(-1, -1), (-1, 0), (-1, 0), (-1, 1)])
+    south = shifted_sum(brightness, [(-1, 1), (0, 1), (0, 1), (1, 1)])
+    south -= shifted_sum(brightness, [(-1, -1), (0, -1), (0, -1), (1, -1)])
+    unknown = np.isnan(east + south)
+    east[unknown] = south[unknown] = 0
+    strength = np.sqrt(east * east + south * south) + np.float32(1e-6)
+    weight = 1 / (strength * (box_mean(strength, 5) + np.float32(0.1)))
+    return (south * south - east * east) * weight, 2 * east * south * weight
+
+
 def least_contrast(for_streets: float, settings: FusionSettings) -> float:
     """In deviations. Streets are common enough to widen the scene's own spread; motorways must stand out from them."""
     return float(np.interp(np.log(settings.road_width), np.log([10, 50]), [for_streets, 4.5]))

@@ -10,10 +10,10 @@ import cv2
 import numpy as np
 
 from ..imagery import Grid, Image, Window
-from .cues import CueSum, cue_reach_px, fill_with_local_mean, least_contrast, missing_share, nodata_gain, templates
+from .cues import CueSum, cue_reach_px, edge_directions, fill_with_local_mean, least_contrast, missing_share, nodata_gain, templates
 from .settings import WIDTH_PX, FusionSettings
 from .stage import Layer, Stage, in_blocks
-from .templates import best_mean, box_mean, shifted_sum
+from .templates import best_mean
 
 BRIGHT, DARK, GREY, EDGES, SATURATION, NDWI = range(6)
 # Of the first four cues, for each polarity. Tuned on the benchmark's training scenes.
@@ -69,7 +69,7 @@ def optical_cues(planes: np.ndarray, settings: FusionSettings) -> np.ndarray:
                 fill_with_local_mean(block[1]),
                 missing_share(block[0]),
             )
-            cosines, sines = _edge_directions(block[0])
+            cosines, sines = edge_directions(block[0])
             for template in templates(settings):
                 piece, colour_piece = (template.piece(template.section(plane)) for plane in (brightness, colour))
                 flanks, doubled = template.flanks(piece, FLANK_PX), 2 * math.radians(template.degrees)
@@ -91,19 +91,6 @@ def optical_cues(planes: np.ndarray, settings: FusionSettings) -> np.ndarray:
 
 def optical_cue_layer(planes: Layer, grid: Grid, settings: FusionSettings) -> Layer:
     return Stage(partial(optical_cues, settings=settings), [planes], cue_reach_px(settings), grid)
-
-
-def _edge_directions(brightness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cosine and sine of twice each edge's angle, weighted by its strength among its neighbours."""
-    east = shifted_sum(brightness, [(1, -1), (1, 0), (1, 0), (1, 1)])
-    east -= shifted_sum(brightness, [(-1, -1), (-1, 0), (-1, 0), (-1, 1)])
-    south = shifted_sum(brightness, [(-1, 1), (0, 1), (0, 1), (1, 1)])
-    south -= shifted_sum(brightness, [(-1, -1), (0, -1), (0, -1), (1, -1)])
-    unknown = np.isnan(east + south)
-    east[unknown] = south[unknown] = 0
-    strength = np.sqrt(east * east + south * south) + np.float32(1e-6)
-    weight = 1 / (strength * (box_mean(strength, 5) + np.float32(0.1)))
-    return (south * south - east * east) * weight, 2 * east * south * weight
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,11 @@ def trace(
     model: str | Path | None = None,
     tolerance_m: float | None = None,
     rules: str = "improved",
+    second_image: Image | None = None,
 ) -> list[Road]:
     """The roads from one click, between two, or from an A/B/C window. All coordinates are in the image's CRS.
 
-    `rules="published"` runs a method as its paper prints it. No road found is an empty list;
+    Auto also reads a `second_image`, of the other sensor. `rules="published"` runs a method as its paper prints it. No road found is an empty list;
     an unusable seed raises `SeedError`.
     """
     points = None if pois is None else np.asarray(pois, float).reshape(-1, 2)
@@ -58,6 +59,7 @@ def trace(
         model=model,
         tolerance_m=tolerance_m,
         rules=rules,
+        second_image=second_image,
     )
     last = Step()
     for last in trace_steps(image, request, method):  # noqa: B007 (the last step is the result)
@@ -76,6 +78,8 @@ def trace_steps(image: Image, request: Request, method: str = "auto") -> Iterato
     if request.rules == "published" and "published" not in TRACKERS[method].uses:
         papers = " or ".join(tracker.title for tracker in TRACKERS.values() if "published" in tracker.uses)
         raise InputError(f"{TRACKERS[method].title} has no published rules. Choose {papers}, or the improved rules.")
+    if "second image" not in TRACKERS[method].uses:
+        request = replace(request, second_image=None)
     request = checked(image, request)
     tracker = TRACKERS["auto" if len(request.clicks) == 2 else method]
     if len(request.clicks) == 3 and "window" not in tracker.uses:
@@ -107,7 +111,8 @@ def checked(image: Image, request: Request) -> Request:
     inside = colrow.clip(0.01, (grid.width - 0.01, grid.height - 0.01))
     if np.abs(inside - colrow).max() > slack:
         raise SeedError(f"The click is outside {image.name}. Click on the image, and check that the CRS is its own.")
-    if image.source.value_range is None:  # a web layer is fetched later, at the resolution that suits the road
+    # A web layer is fetched later, at the resolution that suits the road. A second image may fill a hole.
+    if image.source.value_range is None and request.second_image is None:
         around = np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1)]) * 3
         if any(np.isnan(image.valid.sample(point + around)).all() for point in inside):
             raise SeedError(f"{image.name} has no data where you clicked. Click on a road inside the imagery.")

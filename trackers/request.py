@@ -14,6 +14,7 @@ from .stops import Stop, describe
 if TYPE_CHECKING:
     from shapely.geometry import LineString
 
+    from ..imagery import Image
     from ..network import Road
 
 XY = tuple[float, float]
@@ -39,6 +40,7 @@ class Request:
     tolerance_m: float | None = None  # auto: how closely lines follow the road. None: a seventh of its width
     rules: str = "improved"  # or "published": the method as its paper prints it
     open_ends: Sequence[XY] = ()  # auto: grow on from these ends of known roads, in place of the clicked road
+    second_image: Image | None = None  # auto: the other sensor's image of the same ground, in any CRS
 
 
 @dataclass(frozen=True)

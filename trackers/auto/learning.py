@@ -13,7 +13,7 @@ from scipy.special import expit
 from ...imagery import Window
 from ...models.logistic import fit_logistic
 from ...network.known import PIECE_PX
-from .logits import TILE_PX, FeatureLogits
+from .logits import TILE_PX, RoadLogits
 from .view import View
 
 TILES = 6  # the nearest that hold the user's roads: a bound on the cost, and near ground is most alike
@@ -43,7 +43,7 @@ class Adaptation:
 def learn(view: View) -> Adaptation:
     """Judge the model by the known and the rejected roads, and correct it if it is blind to them."""
     model = view.logits
-    if not isinstance(model, FeatureLogits) or not view.settings.learning:
+    if not (model and model.has_features) or not view.settings.learning:
         return Adaptation()
     area = Window.around(view.click, 4 * TILE_PX).clipped(view.grid.window)
     roads, cuts = (lines.inside(area).pieces[0] for lines in (view.known, view.rejected))
@@ -70,7 +70,7 @@ def _nearest_tiles(points: np.ndarray, click: np.ndarray) -> list[Window]:
     return [Window(col, row, TILE_PX, TILE_PX) for col, row in nearest.astype(int).tolist()]
 
 
-def _examples(model: FeatureLogits, tiles: list[Window], points: np.ndarray, with_features: bool = False) -> np.ndarray:
+def _examples(model: RoadLogits, tiles: list[Window], points: np.ndarray, with_features: bool = False) -> np.ndarray:
     """A row for each point that has data in one of the tiles: the model's logit, and then its features."""
     parts = [model.at(tile, points[tile.contains(points)], with_features) for tile in tiles]
     table = np.concatenate(parts or [np.empty((0, 1))])

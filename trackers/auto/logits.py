@@ -34,6 +34,7 @@ class RoadLogits:
     """Logits from any probability. They are NaN for nodata."""
 
     surface: Tiles | None = None  # the probability (h, w) of pavement, from a model that predicts its true width
+    has_features = False
 
     def __init__(self, probability: Tiles) -> None:
         self._probability = probability
@@ -42,6 +43,11 @@ class RoadLogits:
         """The logits, shifted by the features times `weights` where there are both."""
         return logit(self._probability.read(window)[0])
 
+    def at(self, tile: Window, colrow: np.ndarray, with_features: bool) -> np.ndarray:
+        """A row for each point inside one tile of `TILE_PX`: its logit, and then any features if asked."""
+        cols, rows = (colrow - tile.origin).astype(int).T
+        return self.read(tile)[rows, cols, None]
+
     def read_uncached(self, window: Window) -> np.ndarray:
         """The logits of one small window, without computing the whole tiles that it touches."""
         return self.read(window)
@@ -49,6 +55,8 @@ class RoadLogits:
 
 class FeatureLogits(RoadLogits):
     """For a model that takes any size of tile and returns features, as the shipped ones do."""
+
+    has_features = True
 
     def __init__(self, model: Model, image: Image) -> None:
         self._prediction = Prediction(model, image)
@@ -74,7 +82,6 @@ class FeatureLogits(RoadLogits):
         return logits
 
     def at(self, tile: Window, colrow: np.ndarray, with_features: bool) -> np.ndarray:
-        """A row for each point inside one tile of `TILE_PX`: its logit, and then its features if asked."""
         cols, rows = (colrow - tile.origin).astype(int).T
         features = [self._features(tile)[:, rows // CELL_PX, cols // CELL_PX].T] if with_features else []
         return np.column_stack([self._logits.tile(tile)[rows, cols], *features])

@@ -19,6 +19,7 @@ from ...network.known import LineIndex
 from ..limits import Limits
 from ..request import Request
 from .logits import TILE_PX, road_logits
+from .pairing import Pair
 from .scale import choose_scale
 from .settings import AutoSettings
 
@@ -36,10 +37,15 @@ class View(Limits):
         source, self.warnings = _source(image, request, settings)
         # The first accepted roads settle the scale, so that later clicks find their tiles ready.
         places = _known_road_midpoints(image, request.known, place) or [place] * is_on_road
+        pair = Pair.at(image, request.second_image, place) if request.second_image and source else None
+        places = [place for place in places if pair is None or pair.shows_in_first(place)]
         self.image = work = image.resampled(choose_scale(image, source, places, request.width_m), place)
         super().__init__(work.grid, request, self._has_data)
         self.settings = settings
         self.logits = None if source is None else road_logits(source, work)
+        if pair and self.logits:
+            self.image, self.logits = pair.joined(work, self.logits)
+            self.warnings += pair.warnings
         self.known = LineIndex(request.known, work, "known")
         self.rejected = LineIndex(request.rejected, work, "rejected")
         self.limit = _limit(work, request, self.click, self.resolution_m)  # no trace leaves this window
