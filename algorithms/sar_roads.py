@@ -37,5 +37,7 @@ class SarRoads(Algorithm):
         end = 0.6 if run.outputs.wanted(self.FEATURES) else 0.95
         GriddedLayer(chain.sar_map, chain.inputs.grid).write([shared.map_output(run)], run.feedback.part(0.15, end))
         if run.outputs.wanted(self.FEATURES):
-            sar_features(image, settings).write([run.outputs.raster(self.FEATURES)], run.feedback.part(end, 0.95), bands=3)
+            sar_features(image, settings).write(
+                [run.outputs.raster(self.FEATURES)], run.feedback.part(end, 0.95), bands=3
+            )
         shared.write_reliability(run, chain, "sar")

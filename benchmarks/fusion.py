@@ -1,10 +1,11 @@
-"""The fusion's accuracy: the gain of each stage on real pairs, and what the DEM and NDWI remove."""
+"""The fusion's accuracy: its gain over each sensor on real pairs, and what the DEM and NDWI remove."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -13,17 +14,15 @@ from scipy.spatial import cKDTree
 from shapely.geometry import LineString, shape
 
 from ..fusion.chain import fuse, prepare, trace_map
-from ..fusion.decision import decide
 from ..fusion.median import median_reach_px, rotated_median
-from ..fusion.segments import skeleton
-from ..fusion.settings import SURE, FusionSettings
-from ..fusion.shift import shift_reach_px, shifted
+from ..fusion.settings import FusionSettings
 from ..fusion.stage import Layer, Stage, bounded
 from ..imagery import Grid, Image, open_image
 from ..jobs import SILENT
 from ..network import Road
 from ..network.lines import coordinates, resample
 from ..synthetic.mountains import ROAD_WIDTH_M, generate_mountains
+from .both_sensors import under_cloud
 from .harness import Figure, shared_data
 
 FREEWAYS = FusionSettings(road_width=58)
@@ -76,58 +75,40 @@ def pair(scene: Path) -> tuple[Image, Image]:
     return open_image(scene.parents[1] / "sar" / scene.name, "sar"), open_image(scene, "optical")
 
 
-def stage_points(scene: Path) -> dict[str, np.ndarray]:
-    """The centrelines after each stage. The detectors run once, and the later stages on their maps."""
-    chain, _ = prepare(*pair(scene), None, FREEWAYS)
-    grid, shift = chain.inputs.grid, chain.calibration.shift or (0, 0)
-    unshifted = replace(chain, calibration=replace(chain.calibration, shift=None)).sar_map(grid.window)
-    optical = chain.optical_map(grid.window)[0]
+def sensor_matches(scene: Path, settings: FusionSettings, is_cloudy: bool = False) -> np.ndarray:
+    """`matches` of the whole chain with both sensors, SAR alone and optical alone. The detectors run once."""
+    sar, optical = pair(scene)
+    chain, _ = prepare(sar, under_cloud(scene) if is_cloudy else optical, None, settings)
+    grid, truth = chain.inputs.grid, true_points(scene)
 
     def layer(score: np.ndarray) -> Layer:
         return bounded(lambda window: score[window.within(grid.window)], grid)
 
-    def median(score: np.ndarray) -> np.ndarray:
-        stage = Stage(lambda block: rotated_median(block, FREEWAYS), [layer(score)], median_reach_px(FREEWAYS), grid)
-        return stage(grid.window)
-
-    def thinned(score: np.ndarray) -> np.ndarray:
-        return points(LineString(grid.to_map(run[:, :2])) for run in skeleton(score, grid.window, floor=SURE))
-
-    def pruned(score: np.ndarray) -> np.ndarray:
-        return points(trace_map(layer(score), grid, FREEWAYS, SILENT))
-
-    sar = Stage(lambda block: shifted(block, shift), [layer(unshifted)], shift_reach_px(shift), grid)(grid.window)
-    fused = decide(sar, optical, FREEWAYS)
-    filtered = median(fused)
-    return {
-        "SAR detector": thinned(unshifted),
-        "optical detector": thinned(optical),
-        "both, by evidence": thinned(decide(unshifted, optical, FREEWAYS)),
-        "+ shift removed": thinned(fused),
-        "+ rotated median": thinned(filtered),
-        "+ graph pruning": pruned(filtered),
-        "whole chain, SAR alone": pruned(median(unshifted)),
-        "whole chain, optical alone": pruned(median(optical)),
-        "whole chain, overlap rule": pruned(median(decide(sar, optical, replace(FREEWAYS, rule="overlap")))),
-    }
+    fused, *alone = map(layer, chain(grid.window))
+    median = partial(rotated_median, settings=settings)
+    maps: list[Layer] = [fused, *(Stage(median, [one], median_reach_px(settings), grid) for one in alone)]
+    return np.array([matches(points(trace_map(one, grid, settings, SILENT)), truth) for one in maps])
 
 
-def stage_gains(split: str) -> Iterator[Figure]:
-    counts: dict[str, np.ndarray] = {}
-    for lines in sorted(shared_data(f"los-angeles/{split}/optical").glob("*.geojson")):
-        truth = true_points(lines)
-        for name, found in stage_points(lines.with_suffix(".tif")).items():
-            hits = near(found, truth).sum(), len(found), near(truth, found).sum(), len(truth)
-            counts[name] = counts.get(name, 0) + np.array(hits)
-    scores = {}
-    for name, (correct, drawn, complete, total) in counts.items():
-        precision, recall = correct / drawn, complete / total
-        scores[name] = 2 * precision * recall / (precision + recall)
-        target = 0.7 if (split, name) == ("val", "+ graph pruning") else None
-        if split == "val" or name.endswith(("alone", "pruning")):
-            yield Figure(f"{split}, {name}: F1 (precision {precision:.2f}, recall {recall:.2f})", scores[name], target)
-    gain = scores["+ graph pruning"] - max(scores["whole chain, SAR alone"], scores["whole chain, optical alone"])
-    yield Figure(f"{split}: F1 above the better sensor alone", gain, 0.05 if split == "val" else None)
+def gains(label: str, counts: np.ndarray, least_f1: float | None, least_gain: float | None) -> Iterator[Figure]:
+    both, sar, optical = scores = [accuracy(row) for row in counts]
+    for name, score in zip(("both", "SAR alone", "optical alone"), scores):
+        for key, value in score.items():
+            yield Figure(f"{label}, {name}: {key}", value, least_f1 if (name, key) == ("both", "f1") else None)
+    yield Figure(f"{label}: F1 above the better sensor", both["f1"] - max(sar["f1"], optical["f1"]), least_gain)
+
+
+def real_pairs() -> Iterator[Figure]:
+    """The shipped models have seen the training pairs, so they are scored on the others only."""
+
+    def pooled(split: str, settings: FusionSettings = FREEWAYS, is_cloudy: bool = False) -> np.ndarray:
+        return np.sum([sensor_matches(scene, settings, is_cloudy) for scene in scenes(split)], axis=0)
+
+    val = pooled("val")
+    yield from gains("val", val, 0.7, 0.05)
+    yield from gains("all pairs", val + pooled("train"), None, 0.03)
+    yield from gains("val, clouded", pooled("val", is_cloudy=True), None, 0.03)
+    yield from gains("val, with models", pooled("val", replace(FREEWAYS, models=True)), None, 0.03)
 
 
 def dem_figures(
@@ -190,5 +171,4 @@ def synthetic_mountains() -> Iterator[Figure]:
 def run() -> Iterator[Figure]:
     yield from synthetic_mountains()
     yield from real_hills()
-    yield from stage_gains("val")
-    yield from stage_gains("train")
+    yield from real_pairs()

@@ -14,7 +14,8 @@ Reliability = Sequence[Any]  # of the SAR and of the optical image: each a plane
 
 # Together above 1, as a mean of two maps has less noise than either. Each above a half, so a certain road stays.
 SAR_GAIN, OPTICAL_GAIN = np.float32(0.54), np.float32(0.74)
-TEMPLATE_GAIN, MODEL_GAIN = np.float32(0.5), np.float32(0.7)
+# What both templates see and neither model, such as a concrete river, stays faint.
+TEMPLATE_GAIN, MODEL_GAIN = np.float32(0.35), np.float32(0.65)
 
 
 def by_evidence(sar: np.ndarray, optical: np.ndarray, reliability: Reliability = (1, 1)) -> np.ndarray:
@@ -37,9 +38,15 @@ def by_overlap(sar: np.ndarray, optical: np.ndarray, min_overlap: float) -> np.n
     return np.maximum(optical, sar * segments.near(confirmed, WIDTH_PX))
 
 
-def decide(sar: np.ndarray, optical: np.ndarray, settings: FusionSettings, reliability: Reliability = (1, 1)) -> np.ndarray:
+def decide(
+    sar: np.ndarray, optical: np.ndarray, settings: FusionSettings, reliability: Reliability = (1, 1)
+) -> np.ndarray:
     """Fuse by the chosen rule. Where only one map has data, it stands as it is."""
-    fused = by_overlap(sar, optical, settings.min_overlap) if settings.by_overlap else by_evidence(sar, optical, reliability)
+    fused = (
+        by_overlap(sar, optical, settings.min_overlap)
+        if settings.by_overlap
+        else by_evidence(sar, optical, reliability)
+    )
     return np.where(np.isnan(sar), optical, np.where(np.isnan(optical), sar, fused))
 
 

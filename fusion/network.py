@@ -32,7 +32,7 @@ def tile_chains(maps: Layer, settings: FusionSettings, core: Window) -> list[np.
     """One tile's part of the skeleton. `maps` gives the road map and then each source's, which add a column each."""
     window = core.grown(SKELETON_REACH_PX)
     planes = maps(window).reshape(-1, window.height, window.width)
-    runs = skeleton(np.float32(planes[0] >= SURE) if settings.published else planes[0], window, core)
+    runs = skeleton((planes[0] >= SURE).astype(np.float32) if settings.published else planes[0], window, core)
     places = [(run[:, :2] - window.origin).astype(int).T for run in runs]
     return [np.c_[run, planes[1:, rows, cols].T].astype(np.float32) for run, (cols, rows) in zip(runs, places)]
 

@@ -10,7 +10,16 @@ import cv2
 import numpy as np
 
 from ..imagery import Grid, Image, Window
-from .cues import CueSum, cue_reach_px, edge_directions, fill_with_local_mean, least_contrast, missing_share, nodata_gain, templates
+from .cues import (
+    CueSum,
+    cue_reach_px,
+    edge_directions,
+    fill_with_local_mean,
+    least_contrast,
+    missing_share,
+    nodata_gain,
+    templates,
+)
 from .settings import WIDTH_PX, FusionSettings
 from .stage import Layer, Stage, in_blocks
 from .templates import best_mean

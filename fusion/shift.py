@@ -38,7 +38,9 @@ def shift_between_images(moving: np.ndarray, fixed: np.ndarray, limit_px: int) -
 
     def edges(grey: np.ndarray) -> list[np.ndarray]:
         planes = edge_directions(cv2.GaussianBlur(grey, (5, 5), 0.8))
-        return [plane - box_mean(plane, 15) + 0 * grey for plane in planes]  # a street grid alike everywhere says nothing
+        return [
+            plane - box_mean(plane, 15) + 0 * grey for plane in planes
+        ]  # a street grid alike everywhere says nothing
 
     pairs = zip(*(edges(np.pad(grey, 8, constant_values=np.nan)) for grey in (moving, fixed)))
     chance = 1 / math.sqrt(max(np.isfinite(moving + fixed).sum(), 1))

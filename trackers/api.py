@@ -43,8 +43,8 @@ def trace(
 ) -> list[Road]:
     """The roads from one click, between two, or from an A/B/C window. All coordinates are in the image's CRS.
 
-    Auto also reads a `second_image`, of the other sensor. `rules="published"` runs a method as its paper prints it. No road found is an empty list;
-    an unusable seed raises `SeedError`.
+    Auto also reads a `second_image`, from the other sensor. `rules="published"` runs a method as its paper prints it.
+    No road found is an empty list; an unusable seed raises `SeedError`.
     """
     points = None if pois is None else np.asarray(pois, float).reshape(-1, 2)
     request = Request(

@@ -117,3 +117,11 @@ def test_cancelling_leaves_no_file(run_algorithm, files, seeds, feedback, tmp_pa
     layer = seeds([(60, 100)], [(150, 200)])
     run_algorithm("trace", INPUT=files["sar"], SEEDS=layer, METHOD=ATP_ROAD, OUTPUT=tmp_path / "roads.gpkg")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_second_image_carries_a_road_over_a_hole_in_the_first(run_algorithm, scene, files, seeds, tmp_path):
+    holed = scene.optical.clip(1)
+    holed[:, 60:140, 40:130] = 0
+    image = write_raster(tmp_path / "holed.tif", holed, scene.grid, nodata=0)
+    found = lines(run_algorithm("trace", INPUT=image, SECOND_IMAGE=files["sar"], SEEDS=seeds([(80, 100)]))["OUTPUT"])
+    assert length_on(found, scene.roads[0]) > 240

@@ -3,6 +3,7 @@ import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingException
 from shapely import wkt
+from shapely.geometry import box
 
 from waytrace.fusion.chain import fuse
 from waytrace.fusion.settings import FusionSettings
@@ -33,10 +34,11 @@ def test_the_stages_in_a_row_give_what_fuse_gives(run_algorithm, inputs, valley_
     def stage(name, **parameters):
         return run_algorithm(name, ROAD_WIDTH=20, **parameters)
 
-    radar = stage("sarroads", INPUT=inputs["SAR"], FEATURES="TEMPORARY_OUTPUT")
-    seen = stage("opticalroads", INPUT=inputs["OPTICAL"], WATER="TEMPORARY_OUTPUT")
+    radar = stage("sarroads", INPUT=inputs["SAR"], FEATURES="TEMPORARY_OUTPUT", RELIABILITY="TEMPORARY_OUTPUT")
+    seen = stage("opticalroads", INPUT=inputs["OPTICAL"], WATER="TEMPORARY_OUTPUT", RELIABILITY="TEMPORARY_OUTPUT")
     aligned = stage("alignroads", INPUT=radar["OUTPUT"], REFERENCE=seen["OUTPUT"])
-    roads = stage("fusemasks", SAR=aligned["OUTPUT"], OPTICAL=seen["OUTPUT"], WATER=seen["WATER"])["OUTPUT"]
+    weights = {"SAR_RELIABILITY": radar["RELIABILITY"], "OPTICAL_RELIABILITY": seen["RELIABILITY"]}
+    roads = stage("fusemasks", SAR=aligned["OUTPUT"], OPTICAL=seen["OUTPUT"], WATER=seen["WATER"], **weights)["OUTPUT"]
     roads = stage("rejectridges", INPUT=roads, DEM=inputs["DEM"])["OUTPUT"]
     roads = stage("rotatedmedian", INPUT=roads)["OUTPUT"]
     lines = lines_of(stage("pruneroads", INPUT=roads, LINES="memory:")["LINES"])
@@ -50,6 +52,16 @@ def test_one_switch_runs_the_published_chain(run_algorithm, inputs, valley):
     lines = lines_of(run_algorithm("fuse", **inputs, ROAD_WIDTH=20, RULES=1, LINES="memory:")["LINES"])
     roads, _ = fuse(*map(valley.image, ("sar", "optical", "dem")), FusionSettings(20, rules="published"))
     assert [line.length for line in lines] == pytest.approx([road.line.length for road in roads])
+
+
+def test_an_extent_limits_the_mask_and_the_lines(run_algorithm, inputs, valley, valley_roads):
+    (left, top), (right, bottom) = valley.grid.to_map([(0, 100), (240, 300)])
+    extent = f"{left},{right},{bottom},{top} [EPSG:32633]"
+    result, area = run_algorithm("fuse", **inputs, EXTENT=extent, LINES="memory:"), box(left, bottom, right, top)
+    lines, inside = lines_of(result["LINES"]), sum(road.line.intersection(area).length for road in valley_roads)
+    assert open_image(result["OUTPUT"], "optical").grid.window[2:] == (240, 200)
+    assert all(line.within(area.buffer(5)) for line in lines)
+    assert sum(line.length for line in lines) == pytest.approx(inside, rel=0.15)
 
 
 def test_the_decision_takes_any_two_masks(run_algorithm, valley, tmp_path):
@@ -72,6 +84,8 @@ def test_the_decision_takes_any_two_masks(run_algorithm, valley, tmp_path):
         ({"BANDS": [3, 2, 1, 9]}, "has no band 9"),
         ({"SAR_BAND": [2]}, "has no band 2"),
         ({"ROAD_WIDTH": 2}, "narrower than a pixel"),
+        ({"RULES": 1, "MODELS": True}, "has no model"),
+        ({"EXTENT": "0,9,0,9 [EPSG:32633]"}, "extent lies outside"),
         ({"ROAD_WIDTH": 0}, "Road width"),
         ({"SAR": None, "OPTICAL": None}, "Give a SAR image"),
     ],

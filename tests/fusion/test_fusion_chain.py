@@ -147,12 +147,36 @@ def test_bad_input_gets_a_message_that_names_the_cause(valley, name, spoil, caus
         fuse(**{**inputs, name: spoil(valley)})
 
 
-def test_a_real_pair_gives_its_freeways(shared_data):
-    folder = shared_data / "los-angeles" / "train"
-    roads, grid = fuse(
-        *(open_image(folder / name / "127.tif", name) for name in ("sar", "optical")), None, FusionSettings(58)
+@pytest.fixture
+def real_pair(shared_data):
+    """A part of one, and how much of some roads lies on its freeway and off it, in pixels."""
+    folder, part = shared_data / "los-angeles" / "train", Window(500, 380, 524, 400)
+    sar, optical, truth = (
+        open_image(folder / name, "optical").values.read(part)
+        for name in ("sar/139.tif", "optical/139.tif", "optical/139.mask.tif")
     )
-    truth = gdal.Open(str(folder / "optical" / "127.mask.tif")).ReadAsArray()
-    places = [road.line.interpolate(at).coords[0] for road in roads for at in np.arange(5, road.line.length - 5, 50)]
-    cols, rows = grid.to_pixel(places).astype(int).clip(0, 1023).T
-    assert len(places) > 200 and truth[rows, cols].mean() > 0.85
+    grid = open_image(folder / "optical/139.tif").grid.cropped(part)
+
+    def measure(roads):
+        places = [
+            road.line.interpolate(at).coords[0] for road in roads for at in np.arange(5, road.line.length - 5, 10)
+        ]
+        cols, rows = grid.to_pixel(places).astype(int).clip(0, np.array(part[2:]) - 1).T
+        return np.bincount(truth[0, rows, cols] != 1, minlength=2)
+
+    return image(sar, grid, "sar"), optical, grid, measure
+
+
+def test_a_real_pair_gives_its_freeways_with_and_without_the_models(real_pair):
+    sar, optical, grid, measure = real_pair
+    for models in (False, True):
+        on, off = measure(fuse(sar, image(optical, grid), None, FusionSettings(58, models=models))[0])
+        assert on > 700 and on > 0.85 * (on + off)
+
+
+def test_under_cloud_the_sar_decides_as_it_does_alone(real_pair):
+    sar, optical, grid, _ = real_pair
+    optical[..., :260] = 240
+    chain, _ = prepare(sar, image(optical, grid), None, FusionSettings(58, median_length=0))
+    fused, radar, _ = chain(Window(20, 20, 60, 120))
+    assert radar.max() > 0.5 and fused[radar > 0.5] == pytest.approx(radar[radar > 0.5], abs=0.05)

@@ -12,9 +12,10 @@ from waytrace.fusion.cues import cue_reach_px
 from waytrace.fusion.decision import by_overlap, decide
 from waytrace.fusion.median import any_median, rotated_median
 from waytrace.fusion.pruning import keep_connected
+from waytrace.fusion.reliability import optical_reliability, sar_reliability, usual_detail
 from waytrace.fusion.segments import Segments
 from waytrace.fusion.settings import SURE, FusionSettings
-from waytrace.fusion.shift import estimate_shift, shifted
+from waytrace.fusion.shift import estimate_shift, shift_between_images, shifted
 from waytrace.fusion.stage import bounded
 from waytrace.fusion.templates import Rectangle, rectangles
 from waytrace.fusion.terrain import half_stretch_px, profile, reject_ridges
@@ -149,6 +150,28 @@ def test_two_faint_answers_make_a_road_and_a_lone_map_stands():
     radar, seen = np.float32([0.42, 0.6, 1, np.nan, 0.6]), np.float32([0.42, 0, 0, 0.55, np.nan])
     fused = decide(radar, seen, SETTINGS)
     assert (fused >= SURE).tolist() == [True, False, True, True, True] and fused[3:] == pytest.approx([0.55, 0.6])
+
+
+def test_sar_counts_fully_under_cloud_and_not_at_all_on_dark_ground():
+    radar, seen = np.float32([0.6, 0.6, 1]), np.float32([0, 0, 0.3])
+    assert (decide(radar, seen, SETTINGS, np.float32([[1, 1, 0], [1, 0, 1]])) >= SURE).tolist() == [0, 1, 0]
+
+
+def test_cloud_and_dark_ground_are_unreliable_but_a_dark_field_and_a_road_are_not():
+    picture = NOISE.copy()
+    picture[35:75, 35:75], picture[90:130, 90:130] = 0.9, 0.05
+    assert optical_reliability(picture, usual_detail([picture]))[[55, 110, 55], [55, 110, 110]] == pytest.approx(
+        [0, 1, 1], abs=0.01
+    )
+    picture[54:57, 80:] = 0
+    assert sar_reliability(picture, 0.5)[[110, 55], 110].tolist() == [0, 1]
+
+
+def test_the_shift_between_images_is_found_whichever_is_bright():
+    ground = cv2.GaussianBlur(NOISE, (0, 0), 1.5) * 5
+    moving = 3 - ndimage.shift(ground, (2.5, -4), order=1, cval=np.nan)
+    assert shift_between_images(moving, ground, 8) == pytest.approx((4, -2.5), abs=0.34)
+    assert shift_between_images(NOISE, NOISE[::-1].copy(), 8) is None
 
 
 @given(st.floats(-3.4, 3.4), st.floats(-3.4, 3.4))

@@ -297,3 +297,16 @@ def test_a_model_that_is_no_model_is_explained(user, tmp_path):
     user.set(probability="", model=str(tmp_path / "notes.onnx"))
     user.click(ON_MAIN)
     assert "notes.onnx" in user.problems[-1] and not user.bench.drafts.preview
+
+
+def test_a_second_image_is_traced_too_until_its_layer_is_removed(user, town, requests):
+    layer = user.add_raster(town["sar"], "second_image")
+    user.click(ON_MAIN)
+    assert requests[-1][1].second_image.sensor == "sar" and user.previewed_m > 400
+    user.key("Escape")
+    user.project.removeMapLayer(layer)
+    user.click(ON_MAIN)
+    assert requests[-1][1].second_image is None
+    user.set(second_image=user.panel.controls["image"].get())
+    user.click(APART)
+    assert "also chosen as the second image" in user.news

@@ -17,7 +17,6 @@ from ...fusion.reliability import RELIABILITY_REACH_PX, optical_reliability, usu
 from ...fusion.settings import WIDTH_PX
 from ...fusion.shift import shift_between_images
 from ...imagery import Grid, Image, Window
-from ...imagery.collar import collar_tiles
 from ...imagery.source import Source, averaged
 from ...imagery.tiles import Tiles
 from ...models.runtime import load_model
@@ -33,6 +32,7 @@ OPTICAL_SHARE = 0.65  # of the logit, on clear ground
 LEAST_LOGIT = -4.0  # a model that is surer than this of bare ground overrules the other no further
 AGREEMENT = 0.5  # added to the mean of two logits, which has less noise than either
 TOO_COARSE = 2.2  # a second image this much coarser misses streets, so it only stands in where the first is blind
+TAKEN_AS_OTHER = "{} looks like the same kind of image as {}, but was used as the other sensor's. Check both."
 NO_SHIFT = "{} and {} show too little in common here, so no shift between them was removed."
 
 
@@ -40,14 +40,15 @@ class Pair:
     """The two images in one cell of ground."""
 
     def __init__(self, first: Image, second: Image, coarse: Grid, cell: Window) -> None:
-        self._first, self._second, self._cell, self._coarse = first, second, cell, coarse
+        self._first, self._second, self._cell, self._coarse = first, _as_other_sensor(first, second), cell, coarse
         self.warnings: tuple[str, ...] = ()
+        if self._second is not second:
+            self.warnings = (TAKEN_AS_OTHER.format(second.name, first.name),)
         self._second_moved_by = self._measure_shift()
 
     @classmethod
     def at(cls, first: Image, second: Image, place: np.ndarray) -> Pair:
         """The pair round a map point. It is kept with the first image."""
-        second = as_other_sensor(first, second)
         coarse = first.resampled(max(image.grid.resolution_m() for image in (first, second)), place).grid
         counts = np.maximum(np.array(coarse.window[2:]) // CELL_PX, 1)  # the last cell takes what is left over
         index = np.clip(coarse.to_pixel(place) // CELL_PX, 0, counts - 1)
@@ -75,7 +76,7 @@ class Pair:
         is_coarse = second.grid.resolution_m() > TOO_COARSE * work_m
 
         def blend(tile: Window) -> np.ndarray:
-            own, other = np.where(_is_blank(work, tile), np.nan, logits.read(tile)), seen.read(tile)[0]
+            own, other = logits.read(tile), seen.read(tile)[0]
             optical, sar = (other, own) if work.sensor == "sar" else (own, other)
             both = own if is_coarse else on_clear_ground(optical, sar)
             both = both + (1 - np.nan_to_num(clear.read(tile)[0])) * np.maximum(sar - both, 0)
@@ -83,8 +84,8 @@ class Pair:
             return np.where(_is_inside(work.grid, tile), both, np.float32(np.nan))
 
         def filled(window: Window) -> np.ndarray:
-            other = picture.read(window)
-            return np.where(_is_blank(work, window) & np.isfinite(other), other, work.tone.read(window))
+            tone = work.tone.read(window)
+            return np.where(np.isnan(tone), picture.read(window), tone) if np.isnan(tone).any() else tone
 
         bands = ("red", "green", "blue") if work.roles else ("",)
         return _computed(filled, work.grid, bands, work.sensor), _Blended(logits, Tiles(blend, TILE_PX))
@@ -94,7 +95,7 @@ class Pair:
         fixed, moving = (image.aligned(self._coarse).grey.read(self._cell) for image in (self._first, self._second))
         shift = shift_between_images(moving, fixed, MAX_SHIFT_PX)
         if shift is None and np.isfinite(fixed + moving).any():
-            self.warnings = (NO_SHIFT.format(self._first.name, self._second.name),)
+            self.warnings += (NO_SHIFT.format(self._first.name, self._second.name),)
         return np.asarray(self._coarse.matrix @ (shift or (0, 0)))
 
     @cached_property
@@ -102,7 +103,9 @@ class Pair:
         """The optical image's reliability. Nodata inside it, such as a cloud that was masked, counts as cloud."""
         first, cell = self._first, self._cell
         pixel_m = self._coarse.resolution_m() * ROAD_PX / WIDTH_PX
-        grid = first.resampled(max(pixel_m, CLOUD_PIXEL_M * first.grid.has_scale), self._coarse.to_map(cell.origin)).grid
+        grid = first.resampled(
+            max(pixel_m, CLOUD_PIXEL_M * first.grid.has_scale), self._coarse.to_map(cell.origin)
+        ).grid
         grey = (self._second if first.sensor == "sar" else first).aligned(grid).grey
         usual = usual_detail([grey.read(grid.overlap(self._coarse.cropped(cell)).grown(3))])
 
@@ -115,7 +118,7 @@ class Pair:
         return _computed(judge, grid)
 
 
-def as_other_sensor(first: Image, second: Image) -> Image:
+def _as_other_sensor(first: Image, second: Image) -> Image:
     """The second image as the sensor that the first is not, or an error that says why the two are no pair."""
     if second.sensor == first.sensor and np.isinf(second.sar_odds):
         kind = "SAR" if first.sensor == "sar" else "optical"
@@ -167,10 +170,6 @@ def _computed(
 def _moved(grid: Grid, by: np.ndarray) -> Grid:
     x, a, b, y, d, e = grid.transform
     return replace(grid, transform=(x + float(by[0]), a, b, y + float(by[1]), d, e))
-
-
-def _is_blank(image: Image, window: Window) -> np.ndarray:
-    return np.isnan(image.grey.read(window)) | (collar_tiles(image).read(window) > 0)
 
 
 def _is_inside(grid: Grid, window: Window) -> np.ndarray:

@@ -66,7 +66,14 @@ class WorkAhead(QObject):
 
     def _submit(self) -> None:
         area, settings = self._workspace.area, self._workspace.settings
-        key = area, self._workspace.view_box(), settings.model, settings.probability, settings.width_m
+        key = (
+            area,
+            self._workspace.view_box(),
+            settings.model,
+            settings.probability,
+            settings.second_image,
+            settings.width_m,
+        )
         if self._started_for[:1] and self._started_for[0] is area and self._started_for[1:] == key[1:]:
             return
         self.stop()

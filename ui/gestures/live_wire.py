@@ -69,7 +69,7 @@ class Wire:
         if self._live is None:
             self._live = LiveWire(self._image, checked(self._image, self._request()))
         x, y = self._frame.to_image(xy).tolist()
-        ((x, y),) = checked(self._image, Request([(x, y)])).clicks
+        ((x, y),) = checked(self._image, Request([(x, y)], second_image=self._live.view.request.second_image)).clicks
         yield from self._live.prepare((x, y), SPARE)
         road = self._live.road((x, y))
         if road is None:

@@ -7,6 +7,7 @@ from qgis.gui import QgsMapCanvas
 
 from ...layers.rasters import is_readable
 from ...resources import tr
+from ..state.project import find_layer
 from ..state.status import Status
 from ..state.workspace import Workspace
 
@@ -16,6 +17,9 @@ def offer_other_image(workspace: Workspace, status: Status, point: QgsPointXY) -
     canvas, chosen = workspace.canvas, workspace.image_layer
     if chosen is None or _has_pixels(canvas, chosen, point):
         return False
+    second = find_layer(workspace.settings.second_image, QgsRasterLayer)
+    if second and workspace.settings.uses("second image") and _has_pixels(canvas, second, point):
+        return False  # it fills the holes of the chosen one
     for layer in canvas.layers() or QgsProject.instance().layerTreeRoot().checkedLayers():
         if is_readable(layer) and layer.id() != workspace.settings.probability and _has_pixels(canvas, layer, point):
             message = tr("That is {other}, but {image} is chosen under Image. Switch, and click again.")

@@ -46,6 +46,7 @@ def prepare_request(
         width_m=settings.width_m or None,
         eagerness=settings.eagerness / 100,
         model=_model(settings),
+        second_image=workspace.second_image(),
         tolerance_m=settings.tolerance_m or None,
     )
 

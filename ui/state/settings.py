@@ -21,6 +21,7 @@ class DockSettings:
     method: str = "auto"  # for one click
     sensor: str = ""
     bands: str = ""  # numbers from 1, with commas between
+    second_image: str = ""  # from the other sensor
     reach: str = VIEW
     distance_m: int = 1000
     branches: bool = True  # for a tracker that has no reach to choose

@@ -12,6 +12,7 @@ from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
 from ...editing.line import Box, box_around
 from ...errors import InputError, WaytraceError
+from ...imagery import Image
 from ...layers.frame import Frame, Projection
 from ...layers.signals import Connections
 from ...layers.writing import check_writable
@@ -93,6 +94,15 @@ class Workspace(QObject):
     @property
     def image_layer(self) -> QgsRasterLayer | None:
         return find_layer(self.settings.image, QgsRasterLayer)
+
+    def second_image(self) -> Image | None:
+        layer = find_layer(self.settings.second_image, QgsRasterLayer)
+        if layer is None or not self.settings.uses("second image"):
+            return None
+        if layer.id() == self.settings.image:
+            raise InputError(tr("The image is also chosen as the second image. Choose the other sensor's, or None."))
+        self.images.reload_if_overwritten(layer.id())
+        return self.images.open(layer)
 
     @property
     def target_layer(self) -> QgsVectorLayer | None:

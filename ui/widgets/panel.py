@@ -114,6 +114,9 @@ class Panel(QWidget):
         sensors = controls.choice({"": tr("Guess"), "optical": tr("Optical"), "sar": tr("SAR")})
         tip = tr("Waytrace guesses whether the image is a photograph or radar. Overrule it if it is wrong.")
         self._form.addRow(tr("Sensor"), self._setting("sensor", sensors, tip))
+        tip = tr("SAR of the same ground if the image is optical, or the reverse. Roads then go on through cloud.")
+        second = self._setting("second_image", controls.layer(is_readable, tr("None")), tip)
+        self._form.addRow(tr("Second image"), second)
         tip = tr("The line layer that takes the roads. They go into its edit buffer: saving is up to you.")
         target = self._setting("target", controls.layer(holds_lines, tr("Choose a layer")), tip)
         new = self.buttons["new"] = QToolButton(text=tr("New"), icon=icon("new-layer"), objectName="waytrace_new")
@@ -242,6 +245,7 @@ class Panel(QWidget):
             self._eagerness: one_click and settings.uses("eagerness"),
             self.controls["distance_m"].widget: settings.reach == DISTANCE,
             self.controls["branches"].widget: settings.uses("branches") and not settings.has_reach,
+            self.controls["second_image"].widget: settings.uses("second image"),
             self._pois: settings.uses("pois"),
         }
         for widget, is_shown in shown.items():
@@ -250,6 +254,6 @@ class Panel(QWidget):
 
     def _clear_removed(self, layers: Sequence[Any]) -> None:
         """A box whose layer goes would jump to its neighbour, and the next road would land there."""
-        for name in ("target", "pois", "suggestions", "probability"):
+        for name in ("target", "pois", "suggestions", "probability", "second_image"):
             if self.controls[name].get() in layer_ids(layers):
                 self.controls[name].set("")
