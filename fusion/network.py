@@ -23,7 +23,7 @@ from .settings import FAINT, SURE, FusionSettings
 from .stage import Layer, tile_windows
 
 SOURCES = ("sar", "optical")
-GAP_WIDTHS = 8
+GAP_WIDTHS, SPUR_WIDTHS = 8, 8
 TAIL_SCORE = 0.9 * SURE  # a line goes on while its score is above this, on balance
 SUPPORT_SHARE = 0.5  # a source supports a line if it sees at least a faint road along this share of it
 
@@ -48,7 +48,7 @@ def join_chains(
         repair = centrelines.Settings(TAIL_SCORE, gap_m=0, island_m=0)
     else:
         trim_tails(graph, TAIL_SCORE)  # or the faint ends of clutter would be bridged into loops
-        repair = centrelines.Settings(TAIL_SCORE, gap_m=GAP_WIDTHS * width, island_m=settings.min_length * width)
+        repair = centrelines.Settings(TAIL_SCORE, SPUR_WIDTHS * width, GAP_WIDTHS * width, settings.min_length * width)
     roads = centrelines.join_chains(graph.edges.values(), grid, repair, feedback.part(0, 0.8), "fuse")
     lines = [grid.to_pixel(coordinates(road.line)) for road in roads]
     kept = np.flatnonzero(keep_connected(lines, settings))

@@ -30,7 +30,7 @@ MAX_SHIFT_PX = 12
 CLOUD_PIXEL_M = 12.0  # cloud is looked for in pixels no finer, or a white roof would be one
 OPTICAL_SHARE = 0.65  # of the logit, on clear ground
 LEAST_LOGIT = -4.0  # a model that is surer than this of bare ground overrules the other no further
-AGREEMENT = 0.5  # added to the mean of two logits, which has less noise than either
+OFFSET_LOGIT = -0.3  # makes up for that bound, which lifts faint roads
 TOO_COARSE = 2.2  # a second image this much coarser misses streets, so it only stands in where the first is blind
 TAKEN_AS_OTHER = "{} looks like the same kind of image as {}, but was used as the other sensor's. Check both."
 NO_SHIFT = "{} and {} show too little in common here, so no shift between them was removed."
@@ -131,7 +131,7 @@ def _as_other_sensor(first: Image, second: Image) -> Image:
 def on_clear_ground(optical: np.ndarray, sar: np.ndarray) -> np.ndarray:
     """The logits of both. The optical model errs less, so it has the greater share."""
     optical, sar = np.maximum(optical, LEAST_LOGIT), np.maximum(sar, LEAST_LOGIT)
-    return OPTICAL_SHARE * optical + (1 - OPTICAL_SHARE) * sar + AGREEMENT
+    return OPTICAL_SHARE * optical + (1 - OPTICAL_SHARE) * sar + OFFSET_LOGIT
 
 
 class _Blended(RoadLogits):
