@@ -93,7 +93,7 @@ def _redraw(feature: core.QgsFeature, roads: list[Road]) -> None:
     old = core.QgsGeometry(feature.geometry().constGet().segmentize())
     new = core.QgsMultiLineString()
     for road in roads:
-        points = [core.QgsPoint(x, y) for x, y in road.line.coords]
+        points = [core.QgsPoint(x, y) for x, y, *_ in road.line.coords]
         if old.constGet().is3D() or old.constGet().isMeasure():
             points = [_draped(point, old) for point in points]
         new.addGeometry(core.QgsLineString(points))

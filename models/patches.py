@@ -117,7 +117,7 @@ def _label(lines: Sequence[np.ndarray], widths_px: np.ndarray, window: Window) -
     for line, width_px in zip(lines, widths_px):
         # OpenCV's thick lines come in odd widths only, so draw the outline. It fills the pixels that this touches.
         outline = LineString(line - window.origin - 0.5).buffer(max(width_px / 2 - 0.5, 0.01), 4)
-        rings = [np.asarray(ring.coords).clip(-1e6, 1e6) for ring in (outline.exterior, *outline.interiors)]
+        rings = [np.asarray(ring.coords)[:, :2].clip(-1e6, 1e6) for ring in (outline.exterior, *outline.interiors)]
         cv2.fillPoly(mask, [np.rint(ring * SUBPIXELS).astype(np.int32) for ring in rings], (1,), cv2.LINE_8, 4)
     return mask
 

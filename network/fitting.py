@@ -155,8 +155,8 @@ def _lines(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _corners(dense: np.ndarray, moments: np.ndarray, tolerance: float) -> list[int]:
     """The indices of the vertices. Douglas and Peucker's at a fine tolerance are the candidates."""
     numbered = LineString(np.array([dense.real, dense.imag, np.arange(len(dense))]).T)
-    fine = np.asarray(numbered.simplify(CANDIDATE_TOLERANCES * tolerance, False).coords).reshape(-1, 3)
-    candidates = [*map(int, fine[1:-1, 2]), len(dense) - 1]
+    fine = list(numbered.simplify(CANDIDATE_TOLERANCES * tolerance, False).coords)
+    candidates = [*(int(row[2]) for row in fine[1:-1]), len(dense) - 1]  # inside QGIS, shapely 2.1 may add a column
     corners = [0]
     for start in range(0, len(candidates), BATCH):  # each batch goes on from the last corner but one
         first = max(bisect_right(candidates, corners[-1]), start - BATCH // 2)
