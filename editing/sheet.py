@@ -34,6 +34,7 @@ class Sheet:
     def __init__(self, store: Store = lambda box: (), drafts: Iterable[Line] = (), unit: float = 1.0) -> None:
         self.unit = unit
         self.touch = TOUCH * unit
+        self.least_tolerance = JOIN[0] * unit
         self.lines: dict[Line, int] = {}  # the drafts and the changed lines, numbered as they came
         self.removed: set[Line] = set()  # stored lines that are gone or changed
         self._store = store
@@ -54,7 +55,7 @@ class Sheet:
 
     def tolerance(self, line: Line) -> float:
         """How near this road must come to another to be joined to it."""
-        return float(np.clip((line.number("width") or 0) / 2, JOIN[0] * self.unit, JOIN[1] * self.unit))
+        return float(np.clip((line.number("width") or 0) / 2, self.least_tolerance, JOIN[1] * self.unit))
 
     def add(self, line: Line) -> None:
         self.lines[line] = next(self._numbers)

@@ -95,6 +95,13 @@ def _forks(ramp: Line, road: Line, reach: float) -> Iterator[np.ndarray]:
                 yield end
 
 
+def unmapped(sheet: Sheet, lines: Sequence[Line]) -> list[Line]:
+    """What is left of the lines without the parts that run along another road."""
+    rest = Sheet(drafts=lines)
+    rest.erase(stretch for line in lines for stretch in doubled(sheet, line))
+    return rest.drafts
+
+
 def doubled_share(sheet: Sheet, line: Line, but: Line | None = None) -> float:
     return sum(stretch.length for stretch in doubled(sheet, line, but)) / line.length
 

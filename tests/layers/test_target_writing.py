@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from qgis.core import (
+    Qgis,
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsDefaultValue,
@@ -140,6 +141,25 @@ def test_values_go_only_into_fields_that_exist_and_fit_and_defaults_win(frame):
     halves = [feature for feature in layer.getFeatures() if feature[0] == 1]
     assert sorted(feature["len"] for feature in halves) == [25, 75]
     assert all(is_null(feature["confidence"]) for feature in halves)
+
+
+def test_pieces_follow_the_split_policies_where_qgis_has_them(frame):
+    policies = ["Duplicate", "GeometryRatio", "DefaultValue", "UnsetField"]
+    fields = "&".join(f"field={name}:double" for name in policies)
+    layer, has_policies = (
+        layer_with("LineString(0 0, 100 0)", fields, attributes=[80.0] * 4),
+        Qgis.QGIS_VERSION_INT >= 33000,
+    )
+    for index, name in enumerate(policies):
+        layer.setDefaultValueDefinition(index, QgsDefaultValue("-1"))
+        if has_policies:
+            layer.setFieldSplitPolicy(index, getattr(Qgis.FieldDomainSplitPolicy, name))
+    add(Target(layer, frame), (25, 60), (25, 0))
+    rows = {
+        round(f.geometry().length()): [round(value) if value else None for value in f.attributes()]
+        for f in layer.getFeatures()
+    }
+    assert [rows[75], rows[25]] == ([[80, 60, 80, 80], [80, 20, -1, None]] if has_policies else [[80] * 4] * 2)
 
 
 def test_a_unique_field_stays_unique_through_a_split(frame):

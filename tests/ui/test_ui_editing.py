@@ -125,6 +125,15 @@ def test_suggestions_are_kept_rejected_and_kept_in_bulk(user, lines):
     assert user.target.undoStack().count() == 2 and not source.isEditable() and source.featureCount() == 5
 
 
+def test_a_suggestion_from_a_map_that_is_a_little_off_is_only_what_is_missing(user, lines):
+    user.draw((10, 30), (110, 30))
+    user.set(suggestions=lines([(20, 34), (100, 33)], [(20, 26), (160, 27)]).id())
+    user.press("keep")
+    assert "50 m" in user.news
+    user.press("keep")
+    assert sum(road.length for road in user.roads()) == pytest.approx(150, abs=2) and "No suggestion" in user.news
+
+
 def test_next_doubt_pans_to_a_road_that_stops_short(user):
     user.draw((10, 30), (100, 30))
     user.draw((50, 90), (50, 45))

@@ -11,7 +11,7 @@ from qgis.core import QgsPointXY, QgsVectorLayer
 from ...editing.doubts import Why, next_doubt
 from ...editing.line import Line, box_around
 from ...editing.sheet import Sheet
-from ...editing.topology import doubled_share
+from ...editing.topology import unmapped
 from ...errors import InputError
 from ...jobs import SILENT
 from ...layers.suggestions import Suggestions
@@ -24,6 +24,7 @@ from ..workbench import Workbench
 CLOSE_UP_UNITS = 350
 MARGIN_UNITS = 60  # of ground round a suggestion, to judge it by
 MOST_TO_RECHECK = 200  # accepted suggestions, after the layer has changed; more are found again as they come up
+MAPS_DIFFER_M = 4.5  # two maps of one street lie up to about half its width apart
 FEW = 25  # suggestions that are joined in without a progress dialog
 
 
@@ -105,15 +106,16 @@ class Review:
         self._add(suggestions, chosen, tr("Accept suggestions"))
 
     def show_next_suggestion(self) -> None:
-        suggestions, sheet, target = self._read_suggestions(), self._editor.sheet(), self._workspace.area.target
+        suggestions, target = self._read_suggestions(), self._workspace.area.target
+        sheet = _for_another_map(Sheet(target.lines, self._drafts.preview.lines, target.frame.unit))
         rejected, centre = self.rejected[suggestions.layer_id], self._workspace.view_centre()
         self.put_away()
         if target.revision != self._revision:  # an undo may have brought some back
             known = self._accepted if len(self._accepted) <= MOST_TO_RECHECK else ()
-            self._accepted = {fid for fid in known if _is_mapped(sheet, suggestions.drafts(fid))}
+            self._accepted = {fid for fid in known if not unmapped(sheet, suggestions.drafts(fid))}
             self._revision = target.revision
         for fid in suggestions.nearest(centre, rejected | self._accepted):
-            if not _is_mapped(sheet, lines := suggestions.drafts(fid)):
+            if lines := unmapped(sheet, suggestions.drafts(fid)):
                 self._show(fid, lines, suggestions.count(rejected | self._accepted) + 1, len(suggestions))
                 return
             self._accepted.add(fid)
@@ -143,7 +145,7 @@ class Review:
 
     def _add(self, suggestions: Suggestions, fids: Sequence[int], name: str) -> None:
         self._editor.accept()
-        target, sheet = self._workspace.area.target, self._editor.stored_sheet()
+        target, sheet = self._workspace.area.target, _for_another_map(self._editor.stored_sheet())
         was_current = target.revision == self._revision
         for fid in fids:
             for line in suggestions.drafts(fid):
@@ -179,5 +181,6 @@ class Review:
         canvas.refresh()
 
 
-def _is_mapped(sheet: Sheet, lines: Sequence[Line]) -> bool:
-    return all(doubled_share(sheet, line) >= 0.99 for line in lines)
+def _for_another_map(sheet: Sheet) -> Sheet:
+    sheet.least_tolerance = max(sheet.least_tolerance, MAPS_DIFFER_M)
+    return sheet

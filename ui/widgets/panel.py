@@ -179,7 +179,7 @@ class Panel(QWidget):
         form.addRow(self._setting("show_pois", controls.switch(tr("Show POIs and links")), tip))
 
     def _add_suggestions(self, form: QFormLayout) -> None:
-        tip = tr("Any line layer, such as the output of Extract or Fuse. It is not changed.")
+        tip = tr("Any line layer, such as the output of Extract roads. It is not changed.")
         form.addRow(tr("Layer"), self._setting("suggestions", controls.layer(holds_lines, tr("None")), tip))
         keep = self._button("keep", tr("Keep"), tr("Add the green road to the layer, and show the next."), "accept")
         reject = self._button("reject", tr("Reject"), tr("Leave the green road out, and show the next."), "discard")
@@ -202,7 +202,7 @@ class Panel(QWidget):
         tip = tr("Your own ONNX model, or a file of road probabilities, in place of the model that Waytrace ships.")
         model = controls.file(tr("Models and rasters") + " (*.onnx *.tif *.tiff *.vrt)")
         form.addRow(tr("Model"), self._setting("model", model, tip))
-        tip = tr("A layer from the Segment algorithm, in place of any model.")
+        tip = tr("A layer from Segment roads, in place of any model.")
         form.addRow(tr("Probability"), self._setting("probability", controls.layer(is_readable, tr("None")), tip))
         tip = tr("End every feature at each junction. The pieces keep their attributes.")
         form.addRow(self._setting("split", controls.switch(tr("Split at junctions")), tip))
