@@ -33,7 +33,7 @@ class Trace(PoiAlgorithm):
     TITLE = "Trace roads from seeds"
     INPUT, SEEDS, METHOD, KNOWN, BRANCHES = "INPUT", "SEEDS", "METHOD", "KNOWN", "BRANCHES"
     REACH, ROAD_WIDTH, EAGERNESS, MODEL, PROBABILITY = "REACH", "ROAD_WIDTH", "EAGERNESS", "MODEL", "PROBABILITY"
-    SECOND_IMAGE, RULES, OUTPUT, FAILED = "SECOND_IMAGE", "RULES", "OUTPUT", "FAILED"
+    BANDS, SECOND_IMAGE, RULES, OUTPUT, FAILED = "BANDS", "SECOND_IMAGE", "RULES", "OUTPUT", "FAILED"
 
     def define(self) -> None:
         self.add_raster(self.INPUT, "Image")
@@ -52,7 +52,8 @@ class Trace(PoiAlgorithm):
             None,
             advanced=True,
             help="Go no further from a seed. Empty or 0: Auto maps a square of 1600 px round each seed, at the scale "
-            "it works at (1.6 km at 1 m), and the other methods go on to the road's end. Auto never exceeds 4096 px.",
+            "it works at (1.6 km at 1 m), or of 4096 px without branches. It never exceeds 4096 px. The other methods "
+            "go on to the road's end.",
         )
         self.add_number(
             self.ROAD_WIDTH, "Road width (m)", None, advanced=True, help="Empty or 0: measured at each seed."
@@ -75,6 +76,13 @@ class Trace(PoiAlgorithm):
             advanced=True,
             help="For Auto, in place of a model: a raster such as Segment's output.",
         )
+        self.add_bands(
+            self.BANDS,
+            "One band, or red, green and blue",
+            self.INPUT,
+            advanced=True,
+            help="Near infrared may follow as a fourth. Empty: by the bands' names, or as the layer shows them.",
+        )
         self.add_choice(
             self.RULES,
             "Rules",
@@ -88,7 +96,8 @@ class Trace(PoiAlgorithm):
         self.add_number_output(self.FAILED, "Seeds that gave no road")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        image, method = run.image(self.INPUT, run.sensor()), list(TRACKERS)[run.choice(self.METHOD)]
+        image = run.image(self.INPUT, run.sensor(), run.bands(self.BANDS))
+        method = list(TRACKERS)[run.choice(self.METHOD)]
         seeds = list(self._seeds(run, image))
         if not seeds:
             raise InputError("The seed layer is empty. Add a point on each road to trace.")

@@ -148,6 +148,10 @@ class Image:
         bands = [band + 1 for band in self._bands]
         return self.derived(sensor, lambda: Image(self.source, sensor, bands).aligned(self.grid))
 
+    def with_bands(self, bands: Sequence[int]) -> Image:
+        """This image, seen through other bands, counted from 1."""
+        return self.derived(("bands", *bands), lambda: Image(self.source, self._sensor, bands).aligned(self.grid))
+
     def part(self, source: Source) -> Image:
         """The image of a part of this one's source. It looks as it does in the whole."""
         part = Image(source, self._sensor, [band + 1 for band in self._bands], stretch=self.stretch)

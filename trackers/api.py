@@ -40,12 +40,14 @@ def trace(
     tolerance_m: float | None = None,
     rules: str = "improved",
     second_image: Image | None = None,
+    bands: Sequence[int] | None = None,
 ) -> list[Road]:
     """The roads from one click, between two, or from an A/B/C window. All coordinates are in the image's CRS.
 
     Auto also reads a `second_image`, from the other sensor. `rules="published"` runs a method as its paper prints it.
-    No road found is an empty list; an unusable seed raises `SeedError`.
+    `bands` are as in `open_image`. No road found is an empty list; an unusable seed raises `SeedError`.
     """
+    image = image.with_bands(bands) if bands else image
     points = None if pois is None else np.asarray(pois, float).reshape(-1, 2)
     request = Request(
         clicks,

@@ -4,9 +4,12 @@ from qgis.core import QgsProcessingException, QgsVectorLayer
 from shapely import wkt
 from shapely.geometry import LineString, Point
 
+from waytrace.errors import ImageError
+from waytrace.imagery import open_image
 from waytrace.imagery.ground import transformer
 from waytrace.imagery.writing import write_raster
 from waytrace.synthetic import generate
+from waytrace.trackers import trace
 
 UTM, ATP_ROAD = "EPSG:32633", 2
 MAIN, SIDE = [(0, 100), (256, 100)], [(150, 100), (150, 256)]
@@ -125,3 +128,21 @@ def test_a_second_image_carries_a_road_over_a_hole_in_the_first(run_algorithm, s
     image = write_raster(tmp_path / "holed.tif", holed, scene.grid, nodata=0)
     found = lines(run_algorithm("trace", INPUT=image, SECOND_IMAGE=files["sar"], SEEDS=seeds([(80, 100)]))["OUTPUT"])
     assert length_on(found, scene.roads[0]) > 240
+
+
+def test_the_published_rules_are_a_choice(atp, scene, seeds):
+    window = seeds([(70, 100), (50, 96), (50, 104)])
+    (improved,), (published,) = (atp(SEEDS=window, BRANCHES=False, RULES=rules) for rules in (0, 1))
+    assert length_on([published], scene.roads[0]) > 100
+    assert len(published.coords) > published.length / 11 > len(improved.coords)  # a vertex for each step
+
+
+def test_the_bands_are_a_choice(run_algorithm, scene, seeds, tmp_path):
+    speckle = np.random.default_rng(0).rayleigh(100, (256, 256)).astype(np.float32)
+    path = write_raster(tmp_path / "two.tif", np.stack([speckle, speckle * (1 - 0.7 * scene.mask)]), scene.grid)
+    image, click = open_image(path, "sar"), scene.grid.to_map([(60, 100)])
+    for band, count in ((1, 0), (2, 2)):
+        results = run_algorithm("trace", INPUT=path, SEEDS=seeds([(60, 100)]), METHOD=ATP_ROAD, SENSOR=2, BANDS=[band])
+        assert len(lines(results["OUTPUT"])) == len(trace(image, click, "atp-road", bands=[band])) == count
+    with pytest.raises(ImageError, match="no band 3"):
+        trace(image, click, bands=[3])
