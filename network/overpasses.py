@@ -45,4 +45,9 @@ def likely_overpasses(
             ]
             if next_at - at < MEDIAN * width and all(halves) and any(halves[0] + halves[1]):
                 found |= {node, next_node}
+    for street in streets:  # the other carriageway, or a ramp, passes under the same bridge
+        for (at, node), (next_at, next_node) in zip(street, street[1:]):
+            are_crossings = meetings.get(node) is meetings.get(next_node) is Meeting.CROSSING
+            if are_crossings and next_at - at < MEDIAN * width and not found.isdisjoint((node, next_node)):
+                found |= {node, next_node}
     return found

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..imagery import Window
-from .graph import CONFIDENCE, WIDTH, XY, Graph, heading, node_at, straight
+from .graph import CONFIDENCE, WIDTH, XY, Graph, Node, heading, node_at, straight
+from .lines import runs
 
 BRIDGE_CONE = np.cos(np.radians(25))
+LINED_UP, LINED_UP_GAPS = np.cos(np.radians(14)), 2.5
 
 
 def prune_spurs(graph: Graph, min_px: float) -> None:
@@ -61,15 +63,23 @@ def attach(graph: Graph, links: Sequence[np.ndarray]) -> None:
 
 
 def bridge_gaps(graph: Graph, gap_px: float) -> None:
-    """Carry each loose end straight on to a road that it points at, if one is within the gap."""
+    """Carry each loose end straight on to a road that it points at, if one is within the gap.
+
+    Two ends that line up on opposite sides of other roads, as at a bridge, are joined straight across those.
+    """
     ends = graph.loose_ends()
     if not ends or gap_px <= 0:
         return
     table, edges, _ = graph.points()
     tree = cKDTree(table[:, XY], balanced_tree=False)
+    rows = tree.query(ends)[1]
     is_loose = np.zeros(len(table), bool)
-    is_loose[tree.query(ends)[1]] = True
+    is_loose[rows] = True
     offers = []
+    for cosine, (one, other) in _lined_up(graph, ends, LINED_UP_GAPS * gap_px):
+        parts = _links(table[rows[one]], table[rows[other]], table, tree)
+        if len(parts) > 1 and max(map(len, parts)) < gap_px:
+            offers.append((-cosine, ends[one], table[rows[one]], table[rows[other]]))
     for node, found in zip(ends, tree.query_ball_point(ends, gap_px, return_sorted=True)):
         edge = graph.at[node][0]
         points, near = graph.leaving(edge, node), np.array(found)
@@ -78,7 +88,8 @@ def bridge_gaps(graph: Graph, gap_px: float) -> None:
         ahead = moves @ -heading(points, 2) / gaps
         # Two ends that face each other are surer than an end that points at a road's side.
         allowed = (ahead > np.where(is_loose[near], 0.75, BRIDGE_CONE)) & (edges[near] != edge)
-        allowed &= gaps < np.where(is_loose[near], 1, 0.7) * min(gap_px, 1.5 * graph.lengths[edge])
+        reach = np.where(is_loose[near], 1, 0.7) * min(gap_px, 1.5 * graph.lengths[edge])
+        allowed &= gaps < reach + table[near, WIDTH] / 2
         if allowed.any():
             costs = np.where(allowed, gaps * (3 - 2 * ahead) * np.where(is_loose[near], 0.5, 1), np.inf)
             offers.append((costs.min(), node, points[0], table[near[costs.argmin()]]))
@@ -86,10 +97,32 @@ def bridge_gaps(graph: Graph, gap_px: float) -> None:
     for _, node, start, end in sorted(offers, key=lambda offer: offer[:2]):
         if node not in used:
             used |= {node, node_at(end)}
-            links.append(straight(start, end))
-            links[-1][1:-1, CONFIDENCE] *= 0.5
+            links += _links(start, end, table, tree)
     attach(graph, links)
     graph.merge_chains()
+
+
+def _lined_up(graph: Graph, ends: Sequence[Node], within_px: float) -> Iterator[tuple[float, tuple[int, int]]]:
+    """The pairs of ends that point at each other, by their indices, each after the cosine of its worse miss."""
+    for pair in sorted(cKDTree(ends).query_pairs(within_px)):
+        edges = [graph.at[ends[end]][0] for end in pair]
+        if edges[0] != edges[1] and min(len(graph.edges[edge]) for edge in edges) > 16:
+            one, other = (graph.leaving(edge, ends[end]) for edge, end in zip(edges, pair))
+            way = other[4, XY] - one[4, XY]  # the very tips curl
+            cosine = min(-heading(one, 4, 20) @ way, heading(other, 4, 20) @ way) / max(np.hypot(*way), 1e-9)
+            if cosine > LINED_UP:
+                yield cosine, pair
+
+
+def _links(start: np.ndarray, end: np.ndarray, table: np.ndarray, tree: cKDTree) -> list[np.ndarray]:
+    """A straight link between two of the graph's points, in parts that end where it crosses an edge."""
+    gaps, nearest = tree.query(straight(start, end)[:, XY])
+    inner = [run for run in runs(gaps < 1.6) if run.start > 0 and run.stop < len(gaps)]
+    stops = [start, *(table[nearest[run][gaps[run].argmin()]] for run in inner), end]
+    links = [straight(a, b) for a, b in zip(stops, stops[1:])]
+    for link in links:
+        link[1:-1, CONFIDENCE] *= 0.5
+    return links
 
 
 def reach_border(graph: Graph, image: Window, gap_px: float = 0) -> None:

@@ -27,10 +27,12 @@ from .streets import streets
 TOLERANCE_WIDTHS = 1 / 7  # a metre for an ordinary street
 ROUNDABOUT_WIDTHS = 70  # the longest perimeter
 SWOLLEN = 1.3  # a road this much wider than usual has another one merging with it
-BULGE = 1.3
+FAINT = 0.6  # of the street's mean confidence
+DISTURBED_WIDTHS = 8
 SLIDE_WIDTHS = 6  # the furthest that a node moves along a road, as it does where another joins at a sharp angle
 THROUGH_WEIGHT = 100.0  # of a road that passes a node, against one that ends there
 MERGE_ANGLE = math.radians(22)  # roads that meet more sharply than this merge
+SIDE_ANGLE, SIDE_STREET_WIDTHS = math.radians(45), 5  # a side street is steeper and longer than this
 RAMP_ANGLE = math.radians(60)  # the steepest at which a ramp may still be, a width from the road that it curves into
 
 
@@ -124,14 +126,14 @@ def _fit_streets(
         if taken.isdisjoint(edges) and (circle := Circle(as_complex(ring), ring[:, WIDTH], tolerance)).is_round:
             rings.append((face, circle))
             taken |= edges
-    courses = rings + [(arms, None) for arms in streets(graph, taken)]
+    courses = rings + [(arms, None) for arms in streets(graph, width, taken)]
     fitted = []
     for done, (arms, round_shape) in enumerate(courses, 1):
         points = joined([arm.points for arm in arms])
         stops = [0, *accumulate(len(arm.points) - 1 for arm in arms)]
         nodes = [node_at(points[index]) for index in stops]
         own_width = max(float(np.sort(points[:, WIDTH])[len(points) // 2]), 1.0)
-        trusted = ~_bulges(points, own_width)
+        trusted = ~_disturbed(points, own_width)
         for index, node in zip(stops, nodes):
             if graph.degree(node) > 2 or node in anchors:
                 trusted[_junction_zone(points, index, own_width)] = False
@@ -147,15 +149,15 @@ def _fit_streets(
     return fitted
 
 
-def _bulges(points: np.ndarray, width: float) -> np.ndarray:
-    """Where a street goes straight past a swelling, such as a lay-by or the stump of a rung, which pulls it aside."""
+def _disturbed(points: np.ndarray, width: float) -> np.ndarray:
+    """Where a street goes straight past a swelling or a gap, such as a lay-by or a tree, which pulls it aside."""
     found, pad = np.zeros(len(points), bool), round(width) + 2
-    if (is_swollen := points[:, WIDTH] > BULGE * width).any():
-        for run in runs(is_swollen):
-            start, stop = run.start - pad // 2, run.stop + pad // 2
-            if start >= pad and stop + pad < len(points) and stop - start < SLIDE_WIDTHS * width:
-                a, b, c, d = as_complex(points[[start - pad, start, stop, stop + pad]]).tolist()
-                found[start:stop] |= abs(cmath.phase(normalised(b - a) / normalised(d - c))) < MERGE_ANGLE
+    is_odd = (points[:, WIDTH] > SWOLLEN * width) | (points[:, CONFIDENCE] < FAINT * points[:, CONFIDENCE].mean())
+    for run in runs(is_odd) if is_odd.any() else ():
+        start, stop = run.start - pad // 2, run.stop + pad // 2
+        if start >= pad and stop + pad < len(points) and stop - start < DISTURBED_WIDTHS * width:
+            a, b, c, d = as_complex(points[[start - pad, start, stop, stop + pad]]).tolist()
+            found[start:stop] |= abs(cmath.phase(normalised(b - a) / normalised(d - c))) < MERGE_ANGLE
     return found
 
 
@@ -198,7 +200,10 @@ def _place(graph: Graph, node: Node, visits: Sequence[_Visit]) -> tuple[complex,
     if len(arms) == 3 and isinstance(main.street.shape, Polyline):
         if (merged := _ramp(side, on_main, width)) is not None:
             return main.foot(_within_reach(origin, merged, arms, 1.5 * width)).point, Meeting.MERGE
-        if abs((foot.direction / on_main.direction).imag) < math.sin(MERGE_ANGLE):
+        sine = abs((foot.direction / on_main.direction).imag)
+        if len(side.street.points) < SIDE_STREET_WIDTHS * width or math.sin(MERGE_ANGLE) < sine < math.sin(SIDE_ANGLE):
+            return on_main.point, None
+        if sine < math.sin(MERGE_ANGLE):
             return on_main.point, Meeting.MERGE
     return on_main.point, Meeting.JUNCTION
 

@@ -7,9 +7,35 @@ from itertools import combinations
 
 import numpy as np
 
-from .graph import Arm, Graph
+from .graph import XY, Arm, Graph, joined, node_at
 
 STRAIGHT_ON = np.cos(np.radians(35))
+FORK = np.cos(np.radians(50))
+HEADING_PX = 20
+FAR_WIDTHS = 20
+
+
+def onward(graph: Graph, arm: Arm, count: int) -> np.ndarray:
+    """The first points of an arm, going straight on through junctions. Fewer if it cannot."""
+    parts, size = [arm.points], len(arm.points)
+    while size < count:
+        back = joined(parts)[::-1][:HEADING_PX, XY]
+        way = back[0] - back[-1]
+        arms = graph.arms(node_at(back[0]), but=arm.edge)
+        arm = max(arms, key=lambda arm: arm.direction @ way, default=arm)
+        least = STRAIGHT_ON if size > HEADING_PX / 2 else 0.2  # the first steps out of a fork go sideways
+        if not arms or arm.direction @ way < least * np.hypot(*way):
+            break
+        parts.append(arm.points)
+        size += len(arm.points) - 1
+    return joined(parts)[:count]
+
+
+def _seen_far(graph: Graph, arm: Arm, width: float) -> Arm:
+    """With its direction beyond a fork, where thinning bends both roads alike."""
+    points = onward(graph, arm, round(FAR_WIDTHS * width))[:, XY]
+    move = points[-1] - points[len(points) // 3]
+    return arm._replace(direction=move / max(np.hypot(*move), 1e-9)) if len(points) > 4 * width else arm
 
 
 def through_pairs(arms: Sequence[Arm]) -> Iterator[tuple[Arm, Arm]]:
@@ -22,11 +48,14 @@ def through_pairs(arms: Sequence[Arm]) -> Iterator[tuple[Arm, Arm]]:
             yield a, b
 
 
-def streets(graph: Graph, without: Collection[int] = ()) -> list[list[Arm]]:
+def streets(graph: Graph, width: float, without: Collection[int] = ()) -> list[list[Arm]]:
     """Each street as its edges, in order and turned to follow each other. The edges `without` are left out."""
     partners = {}
     for node in graph.at:
-        for a, b in through_pairs([arm for arm in graph.arms(node) if arm.edge not in without]):
+        arms = [arm for arm in graph.arms(node) if arm.edge not in without]
+        if len(arms) > 2 and any(a.direction @ b.direction > FORK for a, b in combinations(arms, 2)):
+            arms = [_seen_far(graph, arm, width) for arm in arms]
+        for a, b in through_pairs(arms):
             partners[a[:2]], partners[b[:2]] = b[:2], a[:2]
     ends = [(edge, side) for edge in graph.edges for side in (0, 1)]
     found, used = [], set(without)

@@ -6,15 +6,20 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import cKDTree
 
 from ..jobs import SILENT, Feedback
+from .carriageways import ladder_rungs, rungs
 from .graph import CONFIDENCE, XY, Graph, Node
 from .known import KnownRoads
-from .noding import ALONG, LINE, Noding
+from .lines import normals, resample
+from .noding import ALONG, LINE, PARALLEL, Noding
 from .shaping import Stretch, shape, whole
 from .streets import through_pairs
-from .untangling import ladder_rungs, merge_crossroads, rungs
+from .untangling import merge_crossroads
 
+CARRIAGEWAYS = 0.8  # in road widths: lines that were drawn further apart are not the same road
 UNSEEN = 0.15  # a link between carriageways has no pavement if the evidence falls this low
 
 
@@ -29,7 +34,7 @@ def tidied(
     feedback: Feedback = SILENT,
 ) -> dict[int, Stretch]:
     """Each line that remains, by its index. The lines are as for `Noding`, and the rest as for `editing.tidy`."""
-    noding = Noding(drawn, dense, fixed, width_px)
+    noding = Noding(drawn, _kept_apart(drawn, dense, width_px), fixed, width_px)
     feedback.progress(0.2)
     crossings = noding.crossings()
     if join_crossings is None:  # in a layer whose junctions have nodes, a crossing without one is meant so
@@ -51,6 +56,24 @@ def tidied(
         for line in set(noding.line[list(pair)].tolist()) & lines.keys():
             lines[line] = lines[line]._replace(overpasses=np.r_[lines[line].overpasses, noding.table[pair[:1], XY]])
     return lines
+
+
+def _kept_apart(drawn: Sequence[np.ndarray], dense: Sequence[np.ndarray], width: float) -> Sequence[np.ndarray]:
+    """The dense lines, back where they were drawn wherever an image has pulled two carriageways on to one road."""
+    before = [resample(points, 1.0) for points in drawn]
+    origins, table = np.concatenate(before), np.concatenate(dense)
+    if np.array_equal(origins, table[:, XY]):
+        return dense
+    across, sizes = np.concatenate([normals(points) for points in before]), [len(points) for points in before]
+    a, b = cKDTree(table[:, XY], balanced_tree=False).query_pairs(CARRIAGEWAYS * width, output_type="ndarray").T
+    was, now = (np.abs(((points[a] - points[b]) * across[a]).sum(axis=1)) for points in (origins, table[:, XY]))
+    is_pulled = (np.abs((across[a] * across[b]).sum(axis=1)) > PARALLEL) & (was > CARRIAGEWAYS * width)
+    flags = np.zeros(len(table))
+    flags[np.r_[a, b][np.tile(is_pulled & (now < 0.7 * was), 2)]] = 1
+    starts = np.cumsum(sizes)[:-1]
+    back = np.concatenate([gaussian_filter1d(own, 2 * width) for own in np.split(flags, starts)])
+    table[:, XY] += np.minimum(3 * back, 1)[:, None] * (origins - table[:, XY])
+    return np.split(table, starts)
 
 
 def _remove_rungs(graph: Graph, width: float, anchors: Collection[Node]) -> None:

@@ -128,6 +128,18 @@ def test_carriageways_neither_braid_nor_get_rungs_where_their_evidence_melts(mel
     assert apart(roads, [turned(half, angle) for half in halves]) < 2
 
 
+def test_a_road_that_is_hidden_on_both_sides_of_a_bridge_goes_straight_under_it():
+    hidden = [(0, 200), (212, 235)], [(268, 245), (480, 280)]
+    roads = roads_of(evidence([(233, 0), (233, 480)], [(247, 0), (247, 480)], *hidden))
+    assert list(junctions(roads).values()) == [4, 4] and all(len(road.line.coords) == 2 for road in roads)
+
+
+def test_a_street_crosses_both_carriageways_where_they_melt():
+    halves = [(20, 234), (460, 234)], [(20, 246), (460, 246)], [(190, 240), (290, 240)]
+    roads = roads_of(evidence(*halves, [(200, 40), (280, 440)], blur=1.8))
+    assert sorted(junctions(roads).items()) == [(pytest.approx(xy, abs=1.5), 4) for xy in ((239, 234), (241, 246))]
+
+
 def test_an_island_in_a_wide_road_gives_no_second_line():
     wide = evidence([(20, 240), (460, 240)], width=16) - 0.7 * evidence([(200, 240), (250, 240)], width=3)
     (road,) = roads_of(wide)

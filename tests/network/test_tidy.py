@@ -147,3 +147,11 @@ def test_with_an_image_lines_move_to_the_middle_of_their_roads(run_algorithm, ma
     ].getFeatures()
     points = resample(np.array([(vertex.x(), vertex.y()) for vertex in feature.geometry().vertices()]), 5.0)
     assert np.median([true.distance(Point(xy)) for xy in points]) < 1.2
+
+
+def test_an_image_does_not_pull_two_carriageways_on_to_one_road():
+    scene = generate(seed=1, size_px=320, roads=[[(0, 160), (320, 160)]], clutter=0)
+    drawn = [(20, 155.5), (300, 155.5)], [(20, 164.5), (150, 164.5), (300, 164.5)], [(150, 164.5), (150, 280)]
+    lines = [LineString(scene.grid.to_map(line)) for line in drawn]
+    north, south, side = (road.line for road in tidy(lines, scene.grid.crs, scene.image()))
+    assert north.distance(south) > 8 and list(shared([south, side])) == [side.coords[0]]
