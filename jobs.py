@@ -55,10 +55,15 @@ def usable_cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def thread_count() -> int:
-    """How many threads one job may keep busy: OMP_NUM_THREADS if it is set, and else one for each core."""
+def thread_limit() -> int:
+    """OMP_NUM_THREADS, or 0 if it is not set."""
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    return int(limit) if limit.isdigit() and int(limit) else usable_cores()
+    return int(limit) if limit.isdigit() else 0
+
+
+def thread_count() -> int:
+    """How many threads one job may keep busy."""
+    return thread_limit() or usable_cores()
 
 
 def same_file(first: str | Path, second: str | Path) -> bool:

@@ -21,7 +21,7 @@ class Centrelines(Algorithm):
     def define(self) -> None:
         self.add_raster(INPUT, "Road probability or mask")
         add_line_settings(self, 0.5)
-        self.add_vector_output(self.OUTPUT, "Roads")
+        self.add_vector_output(self.OUTPUT, "Centrelines")
         add_overpass_output(self)
 
     def execute(self, run: Run) -> None:

@@ -31,7 +31,7 @@ class Extract(Algorithm):
     def define(self) -> None:
         add_model_inputs(self)
         add_line_settings(self, None)
-        self.add_vector_output(self.OUTPUT, "Roads")
+        self.add_vector_output(self.OUTPUT, "Extracted roads")
         add_overpass_output(self)
 
     def execute(self, run: Run) -> None:

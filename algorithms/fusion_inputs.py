@@ -82,7 +82,7 @@ def write_reliability(run: Run, chain: Chain, sensor: str) -> None:
 
 def add_network_outputs(algorithm: Algorithm) -> None:
     algorithm.add_raster_output(OUTPUT, "Road mask")
-    algorithm.add_vector_output(LINES, "Roads", optional=True)
+    algorithm.add_vector_output(LINES, "Fused roads", optional=True)
 
 
 def write_network(run: Run, roads: Sequence[Road], grid: Grid, image: Image, sources: bool) -> None:

@@ -92,17 +92,19 @@ class Trace(PoiAlgorithm):
         )
         hint = "For Auto: SAR of the same ground if the image is optical, or the reverse. Lines go on through cloud."
         self.add_raster(self.SECOND_IMAGE, "Second image, from the other sensor", optional=True, help=hint)
-        self.add_vector_output(self.OUTPUT, "Roads")
+        self.add_vector_output(self.OUTPUT, "Traced roads")
         self.add_number_output(self.FAILED, "Seeds that gave no road")
 
     def execute(self, run: Run) -> dict[str, Any]:
+        from ..models.sensors import settled
+
         image = run.image(self.INPUT, run.sensor(), run.bands(self.BANDS))
         method = list(TRACKERS)[run.choice(self.METHOD)]
         seeds = list(self._seeds(run, image))
         if not seeds:
             raise InputError("The seed layer is empty. Add a point on each road to trace.")
         if run.sensor() is None:
-            run.feedback.info(f"The sensor is guessed as {image.sensor}. If that is wrong, set Sensor.")
+            run.feedback.info(f"The sensor is guessed as {settled(image).sensor}. If that is wrong, set Sensor.")
         request = self._request(run, image, method)
         roads: list[Road] = []
         failed, warned = 0, set[str]()

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..jobs import Feedback
 from ..models.extract import line_evidence
 from ..models.runtime import load_model
 from ..models.segment import Segmentation
+from ..models.sensors import other_sensor
 from ..models.shipped import SHIPPED, model_path
 from ..network import Road
 from ..network.centrelines import HALO_PX, Settings, join_chains, tile_chains
@@ -73,6 +74,10 @@ class Extraction:
 
     def join(self, chains: Iterable[np.ndarray], mosaic: Mosaic, survey: Any, feedback: Feedback) -> list[Road]:
         return join_chains(chains, mosaic.grid, self._settings(survey), feedback, "extract")
+
+    def second_try(self, scenes: Sequence[Scene]) -> list[Scene]:
+        others = [(scene, None if self.model else other_sensor(scene.open())) for scene in scenes]
+        return [replace(scene, sensor=other.sensor) for scene, other in others if other]
 
     def _settings(self, threshold: float) -> Settings:
         lengths = self.spur_m, self.gap_m, self.island_m, self.tolerance_m

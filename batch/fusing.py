@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -83,6 +83,9 @@ class Fusing:
 
     def join(self, chains: Iterable[np.ndarray], mosaic: Mosaic, survey: Any, feedback: Feedback) -> list[Road]:
         return network.join_chains(chains, mosaic.grid, self.settings, feedback)
+
+    def second_try(self, scenes: Sequence[Scene]) -> list[Scene]:
+        return []
 
     def _chain(self, mosaic: Mosaic, survey: Any) -> Chain:
         inputs = _inputs(mosaic, survey)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import configparser
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -37,6 +37,9 @@ class Job(Protocol):
 
     def join(self, chains: Iterable[np.ndarray], mosaic: Mosaic, survey: Any, feedback: Feedback) -> list[Road]:
         """The network from the chains of all tiles."""
+
+    def second_try(self, scenes: Sequence[Scene]) -> list[Scene]:
+        """The scenes, taken another way, to map if these gave no road. It may be empty."""
 
 
 def identity(job: Job) -> dict[str, Any]:

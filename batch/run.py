@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import ImageError, InputError, OutputError
+from ..errors import ImageError, InputError, ModelError, OutputError
 from ..fusion.inputs import grown_to
 from ..fusion.network import write_mask
 from ..fusion.settings import TILE_LIMITS_PX
-from ..jobs import SILENT, Feedback
+from ..jobs import SILENT, Feedback, same_file, scratch_folder
 from ..network import Road
 from ..network.files import write_roads
 from .job import Job, identity
 from .mosaic import Failures
 from .plan import Plan, Task, check_each_input_is_left, make_plan
-from .scenes import Scene, close_scenes, file_stamp
+from .scenes import Scene, close_scenes, file_stamp, files_of
 from .work import Record, Work
 from .workers import on_cluster, on_this_machine
 
@@ -86,6 +86,11 @@ def _run(job: Job, scenes: Sequence[Scene], options: Options, feedback: Feedback
     chains = _compute(tasks, scenes, work, record, failures, options, feedback)
     feedback.info("Joining the tiles.")
     roads = job.join((chain for task in tasks for chain in chains.pop(task.name)), plan.mosaic, survey, quiet)
+    if not (roads or failures) and (others := job.second_try(scenes)):
+        with scratch_folder(options.output) as scratch, suppress(ImageError, ModelError):
+            roads = _run(job, others, replace(options, output=scratch / "roads.gpkg"), quiet).roads
+        if roads:
+            feedback.warn("The guessed sensor gave no road, so the other was taken. Check the roads, or give --sensor.")
     for path in options.outputs:
         _write(path, roads, plan, quiet)
         record.written[str(path.resolve())] = file_stamp(path)
@@ -144,5 +149,5 @@ def _check(options: Options, scenes: Sequence[Scene]) -> None:
     for path, endings in zip(options.outputs, ((".gpkg",), (".tif", ".tiff"))):
         if path.suffix.lower() not in endings or path.is_dir():
             raise OutputError(f"Cannot write {path}. Give the name of a file that ends in {endings[0]}.")
-        if any(Path(scene.path).resolve() == path.resolve() for scene in scenes):
+        if path.exists() and any(same_file(file, path) for scene in scenes for file, _ in files_of(scene.path)):
             raise OutputError(f"{path} is also an input, and would be replaced. Choose another name.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 import hashlib
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -15,11 +15,9 @@ from osgeo import gdal
 
 from ..errors import ImageError, InputError
 from ..imagery import Image, open_image
-from ..imagery.files import gdal_errors
+from ..imagery.files import DERIVED_FILES, gdal_errors
 
 ENDINGS = (".tif", ".tiff", ".vrt", ".jp2", ".img", ".ntf", ".nitf", ".hgt", ".png", ".jpg", ".jpeg")
-# Viewing a raster in QGIS writes these.
-VOLATILE = (".aux.xml", ".ovr")
 
 
 @dataclass(frozen=True)
@@ -77,17 +75,21 @@ def _is_scene(file: Path) -> bool:
 
 def stamp(path: str) -> str:
     """A digest of the raster's georeference, and of the size and time of each file that it is made of."""
-    facts: list[Any] = []
+    return digest([fact for file, georeference in files_of(path) for fact in (file_stamp(file), *georeference)])
+
+
+def files_of(path: str) -> Iterator[tuple[str, list[Any]]]:
+    """Each file that a raster is made of. Its own, and each VRT in it, come with their georeference."""
     files, seen = [path], {path}
     for file in files:
-        facts.append(file_stamp(file))
         if file == path or file.lower().endswith(".vrt"):
             parts, georeference = _describe(file)
-            facts.append(georeference)
-            fresh = [part for part in parts if part not in seen and not part.lower().endswith(VOLATILE)]
+            fresh = [part for part in parts if part not in seen and not part.lower().endswith(DERIVED_FILES)]
             files += fresh
             seen.update(fresh)
-    return digest(facts)
+            yield file, [georeference]
+        else:
+            yield file, []
 
 
 def _describe(path: str) -> tuple[list[str], Any]:

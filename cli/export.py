@@ -6,6 +6,7 @@ import argparse
 from pathlib import Path
 
 from ..errors import InputError
+from ..jobs import same_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +24,7 @@ def run(options: argparse.Namespace) -> int:
     from ..models.training.export import export
 
     output = options.output or options.checkpoint.with_suffix(".onnx")
-    if output.resolve() == options.checkpoint.resolve():
+    if same_file(output, options.checkpoint):
         raise InputError("The model would overwrite its checkpoint. Give --output another name.")
     export(Checkpoint.load(options.checkpoint), output, options.tracker)
     print(f"Wrote {output}")

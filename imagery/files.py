@@ -68,7 +68,6 @@ class FileSource(Source):
         self._lock = threading.Lock()
         self._file = file = _open(self.path, overrides.options)
         self.parts = _parts(file, self.path)
-        self._stamps = list(map(_stamp, self.parts))
         self._dataset = dataset = _placed(file, self.path, overrides)
         bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
         self._alpha = next((band for band in bands[1:] if _is_alpha(band)), None)
@@ -100,9 +99,6 @@ class FileSource(Source):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FileSource, (self.path, self._overrides)
-
-    def has_changed(self) -> bool:
-        return list(map(_stamp, self.parts)) != self._stamps
 
     def uncoloured(self) -> Source:
         if self._palette is None:
@@ -199,14 +195,6 @@ def _parts(dataset: gdal.Dataset, path: str) -> tuple[str, ...]:
                 with suppress(ImageError), gdal_errors(ImageError, "{cause}"):
                     names += [inner for inner in gdal.Open(name).GetFileList() if inner not in names]
     return tuple(parts)
-
-
-def _stamp(path: str) -> tuple[int, ...]:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return ()
-    return status.st_mtime_ns, status.st_size, status.st_ino
 
 
 def _is_alpha(band: gdal.Band) -> bool:

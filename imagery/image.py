@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from ..errors import ImageError
 from .bands import ROLES, band_roles, named_roles, named_sensor, picture_bands
 from .files import FileSource, Overrides
-from .fill import SIDE_PX, Fill
 from .grid import Grid, Window
 from .radiometry import Stretch, sample_patches
 from .sensor import SENSORS, backscatter_bands, sar_odds
 from .source import Source
 from .tiles import Tiles
+from .undeclared import SIDE_PX, Fill
 from .warp import Reader, warp
 
 T = TypeVar("T")
@@ -131,10 +131,6 @@ class Image:
     def stretch(self) -> Stretch:
         """From the source's numbers to tones: as given, or else fitted to the whole scene."""
         return self._stretch(np.zeros((self.band_count, 1, 1), np.float32))
-
-    def has_changed(self) -> bool:
-        """Whether its file has been overwritten since it was opened, so that it must be opened again. It is quick."""
-        return self.source.has_changed()
 
     def uncoloured(self) -> Image:
         """For a mask, a probability or a DEM: this image with the numbers that its colour table, if any, colours."""

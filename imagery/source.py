@@ -31,10 +31,6 @@ class Source(ABC):
     def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
         """A window inside the grid, averaged down to `shape`: float32 (bands, *shape), NaN for nodata."""
 
-    def has_changed(self) -> bool:
-        """Whether one of its `parts` has been overwritten or removed since it was opened. It reads no pixels."""
-        return False
-
     def uncoloured(self) -> Source:
         """The source without its colour table: the numbers of a mask, a probability or a DEM."""
         return self

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import os
 import threading
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -16,7 +15,7 @@ import cv2
 import numpy as np
 
 from ..errors import ModelError
-from ..jobs import thread_count, usable_cores
+from ..jobs import thread_limit
 from .card import Card
 from .inputs import standardise
 from .providers import DIRECT_ML, INPUT_TYPES, open_session
@@ -34,9 +33,7 @@ def load_model(name: str | Path) -> Model:
     path = model_path(name)
     if not path.is_file():
         raise ModelError(f"There is no model file {path}. Choose an .onnx file.")
-    threads = thread_count()
-    # Left to itself, ONNX Runtime takes one thread for each physical core, which is quicker than one for each logical.
-    return _load(path, path.stat().st_mtime_ns, 0 if threads == usable_cores() == os.cpu_count() else threads)
+    return _load(path, path.stat().st_mtime_ns, thread_limit())
 
 
 @lru_cache(maxsize=4)

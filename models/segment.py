@@ -16,12 +16,14 @@ import numpy as np
 from ..errors import ImageError, ModelError
 from ..imagery import Grid, Image, Window
 from ..imagery.memory import release_memory
+from ..imagery.sensor import SENSORS
 from ..imagery.writing import create_raster
 from ..jobs import SILENT, Feedback
 from .card import Card
 from .inputs import check_inputs
 from .prediction import Prediction
 from .runtime import load_model
+from .sensors import is_in_doubt, settled
 from .shipped import shipped_for
 
 BLOCK_PX = 512
@@ -60,14 +62,16 @@ class Segmentation:
 
     @cached_property
     def prediction(self) -> Prediction:
-        model = load_model(self.model or shipped_for(self.image))
-        image, sar = self.image, self.sar
+        image, sar = self.image if self.model else settled(self.image), self.sar
+        model = load_model(self.model or shipped_for(image))
+        if self.model and is_in_doubt(image) and model.card.sensor in SENSORS:
+            image = image.as_sensor(model.card.sensor)
         if sar is not None and not self.model:
             raise ModelError("The shipped models take one image. Leave the SAR raster out, or choose a UU-Net model.")
         check_inputs(model.card, image, sar, self.bands)
         if sar is not None and (bool(sar.grid.crs) != bool(image.grid.crs) or image.grid.overlap(sar.grid).empty):
             raise ImageError(f"{sar.name} and {image.name} do not overlap. Check that both have the right CRS.")
-        image = image.resampled(self._resolution_m(model.card))
+        image = image.resampled(self._resolution_m(model.card, image.sensor))
         if max(grid.width * grid.height for grid in (image.grid, self.image.grid)) > MAX_PIXELS:
             raise ImageError(f"{image.name} is over 100,000 x 100,000 px. Clip it, or cut it into a folder of scenes.")
         return Prediction(model, image, sar and sar.aligned(image.grid), self.bands)
@@ -84,18 +88,18 @@ class Segmentation:
             )
         elif prediction.grid.resolution_m() * DOUBTFUL_COARSER < image.grid.resolution_m():
             feedback.warn(f"{image.name} is much coarser than {model.name} was trained on. Expect missing roads.")
-        if image.sensor != model.card.sensor:
+        if prediction.image.sensor != model.card.sensor:
             feedback.warn(
                 f"{image.name} looks like {image.sensor} imagery, but {model.name} is for {model.card.sensor}."
             )
         return prediction
 
-    def _resolution_m(self, card: Card) -> float | None:
+    def _resolution_m(self, card: Card, sensor: str) -> float | None:
         own_m = self.image.grid.resolution_m()
         wanted_m = self.resolution_m or (
             card.resolution_m if self.image.grid.has_scale else card.taught_resolution(has_scale=False)
         )
-        if not (self.model or self.resolution_m) and self.image.sensor == "sar":
+        if not (self.model or self.resolution_m) and sensor == "sar":
             return max(own_m, 1.5) if self.image.grid.has_scale else None  # it has seen metre-class scenes too
         if wanted_m and not 1 / MAX_FINER <= own_m / wanted_m <= MAX_COARSER:
             raise ModelError(

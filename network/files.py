@@ -33,11 +33,16 @@ def write_roads(path: str | Path, roads: Iterable[Road], crs: str, image: str = 
     with memory_folder() as memory:
         made = f"{memory}/{path.name}"
         _make_geopackage(made, roads, crs, image, {**FIELDS, "sources": ogr.OFTString} if sources else FIELDS)
-        if other_tables(path, "roads"):
-            replace_table(path, "roads", made)
-        else:
-            with whole_file(path) as scratch:
-                copy_files(memory, scratch.parent)
+        save_table(path, "roads", memory)
+
+
+def save_table(path: Path, table: str, memory: str) -> None:
+    """Save the one layer of the GeoPackage of that name in a `memory_folder`. Other layers at `path` stay."""
+    if other_tables(path, table):
+        replace_table(path, table, f"{memory}/{path.name}")
+    else:
+        with whole_file(path) as scratch:
+            copy_files(memory, scratch.parent)
 
 
 @contextmanager

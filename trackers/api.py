@@ -87,9 +87,21 @@ def trace_steps(image: Image, request: Request, method: str = "auto") -> Iterato
     if len(request.clicks) == 3 and "window" not in tracker.uses:
         request = as_one_click(image.grid, request)
     # Imported here, so that a missing package disables only the trackers that need it.
-    for step in import_module(tracker.module, __package__).track(image, request):
-        gaps = image.source.warnings  # such as tiles that a server lacks
-        yield replace(step, warnings=tuple(dict.fromkeys([*step.warnings, *gaps]))) if gaps else step
+    from ..models.sensors import found_with, is_in_doubt, other_sensor, settled
+
+    track, step = import_module(tracker.module, __package__).track, Step()
+    is_vouched_for = tracker.sensor == "SAR" and is_in_doubt(image)
+    for step in track(image.as_sensor("sar") if is_vouched_for else settled(image), request):
+        yield _warning_of(image.source.warnings, step)  # such as tiles that a server lacks
+    if not (step.roads or tracker.sensor or request.known or request.model) and (other := other_sensor(image)):
+        last = step
+        for last in track(other, request):
+            yield replace(last, stops=(), warnings=())
+        yield _warning_of([found_with(other)], last) if last.roads else step
+
+
+def _warning_of(messages: Sequence[str], step: Step) -> Step:
+    return replace(step, warnings=tuple(dict.fromkeys([*step.warnings, *messages]))) if messages else step
 
 
 def checked(image: Image, request: Request) -> Request:

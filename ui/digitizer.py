@@ -14,6 +14,7 @@ from qgis.PyQt.QtWidgets import QApplication
 
 from ..errors import InputError
 from ..layers.signals import Connections
+from ..models.sensors import settled
 from ..resources import tr
 from ..trackers.auto.view import MAX_SIDE_PX
 from .gestures.dispatch import Gestures
@@ -182,7 +183,9 @@ class Digitizer(QObject):
         with self.bench.status.guard():
             if layer is not None:
                 image = self._workspace.images.open(layer, bands=self._workspace.settings.band_numbers)
-                self._guess = Job(Kind.BACKGROUND, lambda: [(image.sensor, image.tone_bands)], self.panel.show_guess)
+                self._guess = Job(
+                    Kind.BACKGROUND, lambda: [(settled(image).sensor, image.tone_bands)], self.panel.show_guess
+                )
                 self._worker.submit(self._guess)
                 farthest_m = MAX_SIDE_PX / 2 * max(1.0, image.grid.resolution_m()) // 100 * 100
         self.panel.limit_reach(farthest_m)

@@ -14,6 +14,7 @@ import numpy as np
 from ...errors import InputError, OutputError
 from ...imagery import Image
 from ...jobs import SILENT, Feedback, whole_file
+from ..sensors import settled
 from .ground import LEAST_ROAD_PX, Mapped, distance_text, plan_blocks, too_few
 from .learner import Predictor
 from .memory import memorise, recall
@@ -86,6 +87,7 @@ def teach(
     start = choose_start(image, mapped, model, resolution_m, feedback)
     earlier, has_scale = start.model, image.grid.has_scale
     feedback.info(f"Teaching {earlier.path.name} at {start.resolution_m:.3g} {'m' if has_scale else 'px'} a pixel.")
+    image = settled(image)
     with whole_file(output) as scratch:
 
         def write(weights: Mapping[str, np.ndarray], metadata: Mapping[str, str]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import torch
 from safetensors import SafetensorError, safe_open
-from safetensors.torch import save_file
+from safetensors.torch import save
 from torch import Tensor, nn
 
 from ...errors import InputError, ModelError
@@ -72,7 +72,7 @@ class Checkpoint:
         }
         header = {"format": FORMAT_VERSION, "card": self.card.to_metadata(), "state": self.state}
         with whole_file(path) as scratch:
-            save_file(tensors, scratch, {"waytrace": json.dumps(header)})
+            scratch.write_bytes(save(tensors, {"waytrace": json.dumps(header)}))
 
     @classmethod
     def load(cls, path: Path) -> Checkpoint:

@@ -45,7 +45,7 @@ class Scene:
         window = image.grid.window
         if window.width * window.height > MAX_SCENE_PIXELS:
             raise InputError(f'{self.image} is over 8192 x 8192 px. Cut it up with "Cut training tiles" first.')
-        mask = open_image(self.mask, "optical")
+        mask = open_image(self.mask, "optical").uncoloured()
         if mask.grid.window != window:
             raise InputError(f"{self.mask} is not the size of its image. Rasterize the roads on the image's grid.")
         channels, road = read_channels(card, image, sar, window), mask.values.read(window)[0]

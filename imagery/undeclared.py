@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -15,6 +15,8 @@ RINGING = 12  # how far JPEG moves an 8-bit fill's value near its edge
 USUAL_FILLS = (-(2**31), -99999, -32768, -32767, -9999, -999, -99, -1, 9999, 32767, 65535, 99999, 2**31, 2**32)
 # How far outside the scene's range a value must lie to be fill wherever it is, in widths of that range.
 USUAL_DISTANCE, OTHER_DISTANCE = 1, 4
+NARROW_PX = 16  # a wider collar holds a whole block of JPEG's
+CUT_CONTRAST = 0.75  # with a seam, of the pixels that touch it over that of all nearby
 BLOCK_PX = 32
 DRAWN_SHARE = 0.4  # of a block's pixels that have one colour, from which it is drawn and not photographed
 
@@ -27,10 +29,15 @@ class Fill:
     is_byte: bool = False
     values: tuple[float, ...] = ()  # far from all data, so fill even in a single pixel
     limits: tuple[float, float] = (-np.inf, np.inf)  # beyond these, a pixel beside fill is blended with it
+    seams: tuple[
+        float, ...
+    ] = ()  # zero and the commonest low value, which are fill even in a narrow gap between scenes
 
     @classmethod
     def fit(cls, patches: Sequence[np.ndarray], is_byte: bool) -> Fill:
         plain = cls(_is_photograph(patches), is_byte)
+        if plain.is_photograph:
+            plain = replace(plain, seams=tuple({0.0, min(0.0, _commonest_low(patches))}))
         if is_byte or not patches:
             return plain
         pixels = np.concatenate([patch[:, ~plain.in_sample(patch)].ravel() for patch in patches])
@@ -46,7 +53,7 @@ class Fill:
 
         values = [value for value in USUAL_FILLS if distance(value) > USUAL_DISTANCE]
         values += [end for end in ends if distance(float(end)) > OTHER_DISTANCE and (pixels == end).mean() > 1e-3]
-        return cls(plain.is_photograph, is_byte, tuple(map(float, values)), (2 * low - high, 2 * high - low))
+        return replace(plain, values=tuple(map(float, values)), limits=(2 * low - high, 2 * high - low))
 
     def find(self, pixels: np.ndarray, is_sar: bool = False, is_averaged: bool = False) -> np.ndarray:
         """Where the fill is, as (h, w). It holds `SIDE_PX` inside the array's border. NaN is what lies outside."""
@@ -54,6 +61,11 @@ class Fill:
         fill = _flat(key, SIDE_PX, self.is_byte and not is_sar) if self.is_photograph else np.zeros(key.shape, bool)
         if is_sar and (key == 0).any():
             fill |= _flat(np.where(np.isnan(key) | (key == 0), key, _uneven(key.shape)), ZERO_SIDE_PX, False)
+        if self.is_photograph and self.is_byte and not is_sar:
+            fill |= _compressed_collar(key)
+        for value in self.seams:
+            if (same := (pixels == np.float32(value)).all(axis=0)).any():
+                fill |= _seam(key, same)
         low, high = self.limits
         if (beyond := ((pixels < low) | (pixels > high)).any(axis=0)).any():
             fill[beyond] |= np.isin(pixels[:, beyond], np.array(self.values, np.float32)).any(axis=0)
@@ -67,6 +79,39 @@ class Fill:
         padded = np.pad(patch, ((0, 0), (SIDE_PX, SIDE_PX), (SIDE_PX, SIDE_PX)), constant_values=np.nan)
         fill = self.find(padded)[SIDE_PX:-SIDE_PX, SIDE_PX:-SIDE_PX]
         return fill | _grown(cv2.erode(fill.astype(np.uint8), np.ones((3, 3), np.uint8)), 3)
+
+
+def _commonest_low(patches: Sequence[np.ndarray]) -> float:
+    pixels = np.concatenate([patch[0][np.isfinite(patch[0])] for patch in patches])
+    values, counts = np.unique(pixels[pixels <= np.percentile(pixels, 1)], return_counts=True)
+    return float(values[counts.argmax()])
+
+
+def _seam(plane: np.ndarray, same: np.ndarray) -> np.ndarray:
+    """The long stretches of `same` that are cut out of the picture. A shadow that is clipped to black fades in."""
+    cores = cv2.erode(same.astype(np.uint8), np.ones((3, 3), np.uint8), borderValue=0) > 0
+    if cores.sum() < SIDE_PX:
+        return np.zeros(same.shape, bool)
+
+    data = np.isfinite(plane) & ~same
+    contrast, rim = np.where(data, np.abs(plane - plane[same][0]), 0), data & _grown(cores, 2)
+    is_cut = _around(contrast * rim) * _around(data) > CUT_CONTRAST * _around(contrast) * _around(rim)
+    return same & _grown(cores & is_cut & (_around(cores) >= SIDE_PX), SIDE_PX // 3)
+
+
+def _compressed_collar(plane: np.ndarray) -> np.ndarray:
+    """A white or black strip along the image's edge, which is too narrow to have stayed constant in a JPEG."""
+    outside, collar = np.isnan(plane), np.zeros(plane.shape, bool)
+    for value in (0, 255) if outside.any() else ():
+        alike = np.abs(plane - value) <= 2 * RINGING
+        if (alike & _grown(outside, 1)).sum() >= SIDE_PX:
+            rounded = np.where(outside, plane, np.where(alike, np.float32(0), _uneven(plane.shape)))
+            strip = _flat(rounded, SIDE_PX, False) & _grown(outside, NARROW_PX)
+            is_pure = _around(np.where(strip, np.abs(plane - value), 0)) <= RINGING / 2 * _around(
+                strip
+            )  # no dark water
+            collar |= strip & is_pure
+    return collar
 
 
 def _one_plane(pixels: np.ndarray) -> np.ndarray:
@@ -96,6 +141,11 @@ def _flat(plane: np.ndarray, side: int, may_ring: bool) -> np.ndarray:
         labels = cv2.connectedComponents(alike.astype(np.uint8), connectivity=4)[1]
         flat |= np.isin(labels, np.unique(labels[squares]))
     return flat
+
+
+def _around(values: np.ndarray) -> np.ndarray:
+    """The sum over a square about each pixel."""
+    return cv2.boxFilter(values.astype(np.float32), -1, (SIDE_PX, SIDE_PX), normalize=False)
 
 
 def _grown(mask: np.ndarray, reach_px: int) -> np.ndarray:
