@@ -18,6 +18,7 @@ NO_POINTS = np.empty((0, 2))
 class Path(NamedTuple):
     points: np.ndarray
     stop: Stop
+    score: float = 0.0
 
 
 class End(NamedTuple):
@@ -107,7 +108,7 @@ class Beam:
 
     def path(self) -> Path:
         """The best path so far. A doubtful tail is never part of it."""
-        return Path(np.concatenate([self.history("points"), self.best.tail]), self.best.stop)
+        return Path(np.concatenate([self.history("points"), self.best.tail]), self.best.stop, self.best.score)
 
 
 def distinct(

@@ -25,6 +25,9 @@ class Stop(Enum):
     GUESSED = "No road shows clearly here, so this line is a guess. Check it, or click the two ends of the road."
     BESIDE = "The click is beside a road, so this line is a guess. To trace that road, click nearer its middle."
     FAINT_MOTORWAY = "Side roads of a faint motorway are not sought: place a window on each."
+    NOT_DARK = (
+        "This road is no clear dark band, so it was followed by its cross-section. Place a window on each side road."
+    )
     # With no road to show.
     NO_ROAD = "No road shows here. Click nearer its middle, or click two points to get the road between them."
     NO_DARK_ROAD = "No dark road was found here. Zoom in, and place A on the road's centre and B and C on its edges."

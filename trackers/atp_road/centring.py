@@ -25,9 +25,13 @@ def cross_sections(texture: Texture, line: np.ndarray, width: float) -> np.ndarr
     return np.where(valid, tones, usual)
 
 
+def dense(path: np.ndarray, width: float) -> np.ndarray:
+    return smooth(resample(path, width / POINTS_PER_WIDTH), POINTS_PER_WIDTH)
+
+
 def centred(texture: Texture, path: np.ndarray, width: float) -> np.ndarray:
     """A dense, smooth line down the middle of the dark band that the path follows."""
-    line = smooth(resample(path, width / POINTS_PER_WIDTH), POINTS_PER_WIDTH)
+    line = dense(path, width)
     sections = gaussian_filter1d(cross_sections(texture, line, width), 1.2 * POINTS_PER_WIDTH, axis=0, mode="nearest")
     offsets = np.abs(ACROSS[:, None] - SHIFTS)
     road, verges = np.clip((0.5 - offsets) * 5, 0, 1), np.clip(np.minimum(offsets - 0.5, 1.1 - offsets) * 5, 0, 1)

@@ -11,12 +11,14 @@ from ...network.lines import angle_of, unit
 from ..request import Request
 from ..window import MIN_LENGTH, seed_window
 from .appearance import Appearance
+from .profiles import COARSEST_M, Profile
 from .texture import Shape, Texture
 
 MAX_LENGTH = 3.5  # in widths: a longer window cuts bends
 ROAD_WIDTHS_M = (4.0, 70.0)  # that one click tries
 NARROWEST_PX = 3.0
 CLICK_SCORE = 3.0  # the best of all the windows tried at one click reaches nearly this in clutter
+DARK_SCORE = 4.0  # under this, profile matching maps more of the tuning tiles of sar-pairs
 
 
 class Start(NamedTuple):
@@ -25,6 +27,7 @@ class Start(NamedTuple):
     angle: float
     score: float
     axis: np.ndarray | None = None  # the middle of the user's own window
+    profile: Profile | None = None  # if that window shows no dark band to follow
 
 
 def start_of(image: Image, request: Request) -> Start | None:
@@ -48,7 +51,15 @@ def _from_window(image: Image, request: Request) -> Start:
     angle = angle_of(texture.grid.to_pixel(window.tip) - base)
     turns = np.radians(np.arange(-15, 16, 3))
     middle = (base + ahead) / 2
-    return _best_window(road, middle, angle + turns, 0.5 * width, costs=8 * turns**2)._replace(axis=middle)
+    start = _best_window(road, middle, angle + turns, 0.5 * width, costs=8 * turns**2)._replace(axis=middle)
+    if (
+        start.score > DARK_SCORE
+        or image.grid.resolution_m(request.clicks[0]) > COARSEST_M
+        or request.rules == "published"
+    ):
+        return start
+    profile, point, angle = Profile.in_window(texture, width, base, ahead)
+    return start._replace(point=point, angle=angle, profile=profile)
 
 
 def _from_click(image: Image, request: Request, width_m: float) -> Start:

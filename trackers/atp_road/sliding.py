@@ -15,6 +15,7 @@ from ..beam import Beam, distinct
 from ..stops import Stop
 from .appearance import Appearance
 from .guide import Guide
+from .profiles import Profile
 from .survey import JOIN_WIDTHS, Survey
 from .texture import Signature
 
@@ -33,6 +34,8 @@ MAX_DROPS = 8.0, 5.0  # how far the score may fall under an overpass or in layov
 PATIENCE_STEPS = 30  # without a new best score
 END_BONUS = 1.5  # a road is likelier to end at the image's edge or on a road than in the open
 LINK_VOTE = 0.7
+PROFILE_TURNS, PROFILE_PATHS = np.radians([0, -3, 3, -7, 7, -13, 13, -22, 22]), 12
+PROFILE_COSTS = 1.3, 6.0
 STATE = "points", "headings", "scores", "bends", "means"
 
 
@@ -56,20 +59,18 @@ def shortlist(signature: Signature, remembered: np.ndarray) -> np.ndarray:
     return kept
 
 
-def slide(road: Appearance, behind: np.ndarray, angle: float, survey: Survey, guide: Guide | None) -> Iterator[Beam]:
+def slide(
+    road: Appearance | Profile, behind: np.ndarray, angle: float, survey: Survey, guide: Guide | None
+) -> Iterator[Beam]:
     """Slide on from the last point of the line `behind`, and yield the beam after each step."""
-    shape, turn_cost = road.shape, road.by_clarity(*TURN_COSTS)
-    beam = Beam(behind[-1], angle, behind, LOOP_STEPS, bends=0.0, means=road.tone)
+    shape, is_dark = road.shape, isinstance(road, Appearance)
+    turn_cost, max_drop = (road.by_clarity(*pair) for pair in (TURN_COSTS, MAX_DROPS)) if is_dark else PROFILE_COSTS
+    beam = Beam(behind[-1], angle, behind, LOOP_STEPS, bends=0.0, means=road.tone if is_dark else 0.0)
     while True:
-        signature = road.signature(beam["points"][:, None], beam["headings"][:, None] + TURNS)
-        parents, turns = np.nonzero(shortlist(signature, beam["means"]))
-        signature = Signature(*(values[parents, turns] for values in signature))
-        origins, angles, scores, bends, means = (beam[name][parents] for name in STATE)
-        angles, turn = angles + TURNS[turns], TURNS[turns]
-        points, gain, difference = origins + unit(angles) * shape.step, road.gain(signature), signature.mean - means
-        means = means + MEAN_RATE * difference * (gain > 0)
-        unlike = np.clip(np.abs(difference) / road.tolerance - 1, 0, 2) * MEAN_COST
-        gain = gain - np.minimum(unlike, np.maximum(gain, 0))
+        parents, turn, gain, means = _by_texture(road, beam) if is_dark else _by_profile(road, beam)
+        origins, angles, scores, bends = (beam[name][parents] for name in STATE[:-1])
+        angles = angles + turn
+        points = origins + unit(angles) * shape.step
         if guide is not None:
             gain = gain + LINK_VOTE * guide.votes((origins + points) / 2, angles)
         surprise = np.log1p(((turn - bends) / USUAL_TURN) ** 2) * (2 if beam.step < SURE_STEPS else 1)
@@ -81,8 +82,26 @@ def slide(road: Appearance, behind: np.ndarray, angle: float, survey: Survey, gu
         yield beam
         # Once the road has arrived somewhere, a path that swerved aside gets little time to prove better.
         patience = PATIENCE_STEPS if beam.best.stop is Stop.FADED else 3
-        if beam.is_lost(road.by_clarity(*MAX_DROPS)) or beam.step - beam.best.step >= patience:
+        if beam.is_lost(max_drop) or beam.step - beam.best.step >= patience:
             return
+
+
+def _by_texture(road: Appearance, beam: Beam) -> tuple[np.ndarray, ...]:
+    """The shortlisted windows: the path that each goes on from, its turn, its gain, and the mean to remember."""
+    signature = road.signature(beam["points"][:, None], beam["headings"][:, None] + TURNS)
+    parents, turns = np.nonzero(shortlist(signature, beam["means"]))
+    signature, means = Signature(*(values[parents, turns] for values in signature)), beam["means"][parents]
+    gain, difference = road.gain(signature), signature.mean - means
+    unlike = np.clip(np.abs(difference) / road.tolerance - 1, 0, 2) * MEAN_COST
+    means = means + MEAN_RATE * difference * (gain > 0)
+    return parents, TURNS[turns], gain - np.minimum(unlike, np.maximum(gain, 0)), means
+
+
+def _by_profile(road: Profile, beam: Beam) -> tuple[np.ndarray, ...]:
+    """The same by profile matching. A window costs more here, so only the best paths go on."""
+    parents = np.repeat(np.arange(min(len(beam), PROFILE_PATHS)), len(PROFILE_TURNS))
+    turn = np.resize(PROFILE_TURNS, len(parents))
+    return parents, turn, road.gain_at(beam["points"][parents], beam["headings"][parents] + turn), 0 * turn
 
 
 def _offer_ends(beam: Beam, survey: Survey, width: float, step: float) -> np.ndarray:

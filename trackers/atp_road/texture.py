@@ -20,6 +20,7 @@ from ...network.lines import angle_of, resample
 from ..request import XY
 
 FEWEST_PX_ACROSS = 5.5  # a road twice as wide is read at half the resolution, which averages speckle away
+LEAST_SIGMA_PX = 0.5  # of the despeckling
 SCENE_PX = 160  # how far round the seed the scene's statistics are taken
 BRIGHTEST = 0.4  # tones are capped here, so that a car or a guard rail counts no more than a verge
 # Where a window is sampled, in widths: three lanes, then two on each verge.
@@ -73,8 +74,8 @@ class Texture:
         self.grid = self.image.grid
         self.pixel_m = self.grid.resolution_m(near)
         self.centre = self.grid.to_pixel(near)
-        sigma = max(0.5, round(width_m / self.pixel_m / 2) / 4)
-        self._tiles = self.image.derived(("despeckled", sigma), lambda: _despeckled(self.image, sigma))
+        self.sharp = _despeckled(self.image, LEAST_SIGMA_PX)
+        self._tiles = _despeckled(self.image, max(LEAST_SIGMA_PX, round(width_m / self.pixel_m / 2) / 4))
 
     @cached_property
     def surroundings(self) -> Window:
@@ -129,4 +130,4 @@ def _despeckled(image: Image, sigma: float) -> Tiles:
         outer = window.grown(math.ceil(4 * sigma))
         return blur_over_gaps(image.grey.read(outer), sigma)[window.within(outer)]
 
-    return Tiles(compute)
+    return image.derived(("despeckled", sigma), lambda: Tiles(compute))

@@ -18,12 +18,13 @@ from ..beam import Path
 from ..request import Request, Step
 from ..stops import Stop
 from .appearance import CLEAR, Appearance
-from .centring import POINTS_PER_WIDTH, centred, displacement, measured_width
+from .centring import POINTS_PER_WIDTH, centred, dense, displacement, measured_width
 from .guide import Guide
 from .junctions import Branch, before_wrong_turn, side_roads, way_across
 from .likeness import BranchCriteria, is_faint_motorway
+from .profiles import LEAST_SCORE, ONWARD_SCORE, Profile
 from .published import PublishedSurvey
-from .seeding import Start, start_of
+from .seeding import DARK_SCORE, Start, start_of
 from .sliding import slide
 from .survey import Survey, no_road
 
@@ -57,7 +58,7 @@ class ImprovedSurvey(Survey):
 
     def __init__(self, start: Start, request: Request) -> None:
         super().__init__(start.road.texture, request)
-        self.start = start
+        self.start, self.profile = start, start.profile
         self.guide: Guide | None = None
         self.queue: list[Branch] = []
         self._progress = 0.0
@@ -73,8 +74,8 @@ class ImprovedSurvey(Survey):
             inspected += 1
             self._progress = max(self._progress, inspected / (inspected + len(self.queue) + 1))
             yield Step(self.roads(), progress=self._progress)
-        if self.mapped.tracks and self.request.branches and is_faint_motorway(self.road):
-            stops.append(Stop.FAINT_MOTORWAY)
+        if self.mapped.tracks and self.request.branches and (why := self._why_no_side_roads()):
+            stops.append(why)
         yield Step(self.roads(), stops, self.warnings, 1.0)
 
     def _seed_road(self) -> Generator[Step, None, list[Stop]]:
@@ -83,31 +84,45 @@ class ImprovedSurvey(Survey):
         if not self.is_one_way and self.is_mapped(point, angle, width):
             return [Stop.MAPPED]
         self.guide = None if self.pois is None else Guide(self.road, self.pois)
-        ahead = yield from self._follow(self.road, point[None], angle)
+        ahead = yield from self._follow(self.profile or self.road, point[None], angle)
         back = Path(point[None], Stop.FADED)
         is_ring = ahead.stop is Stop.LOOP and np.hypot(*(ahead.points[-1] - point)) < 2 * width
         if both_ways := not (self.is_one_way or is_ring):
-            back = yield from self._follow(self.road, ahead.points[::-1], angle + np.pi)
+            back = yield from self._follow(self.profile or self.road, ahead.points[::-1], angle + np.pi)
         path = np.vstack([back.points[:0:-1], ahead.points])
-        # Speckle alone can give a short line in the open.
-        least_gain = 1.0 if Stop.FADED in (ahead.stop, back.stop) and not self.is_one_way else 0.0
-        if len(path) < 2 or self.road.gain_at(*self.road.shape.along(path)).sum() < least_gain:
+        if len(path) < 2 or self._is_speckle(path, ahead, back):
             return no_road(self.texture.image)
-        line = centred(self.texture, path, width)
+        # A profile keeps the line where the window was; the darkest band may be one carriageway, or a ditch.
+        line = dense(path, width) if self.profile else centred(self.texture, path, width)
         if self.is_one_way:
             line = np.vstack([point, line[min(POINTS_PER_WIDTH, len(line) - 1) :]])
         if len(line := self.trimmed(line)) < 2:
             return no_road(self.texture.image)
         # Branches are compared with the whole road, not with the stretch at the seed.
         self.road = self.road.learned(line, self.road.shape)
-        if self.start.axis is not None:
+        if self.start.axis is not None and not self.profile:
             self._shift = displacement(self.road, line, self.start.axis)
         self._keep(self.road, line, back.stop, ahead.stop)
         return [ahead.stop, back.stop] if both_ways else [ahead.stop]
 
+    def _is_speckle(self, line: np.ndarray, ahead: Path, back: Path) -> bool:
+        """Speckle alone can give a short line in the open."""
+        if self.profile:
+            return ahead.score + back.score < LEAST_SCORE
+        least_gain = 1.0 if Stop.FADED in (ahead.stop, back.stop) and not self.is_one_way else 0.0
+        return bool(self.road.gain_at(*self.road.shape.along(line)).sum() < least_gain)
+
+    def _why_no_side_roads(self) -> Stop | None:
+        """A side road must be as dark as the seed's road, which says little unless that one stands out."""
+        if is_faint_motorway(self.road):
+            return Stop.FAINT_MOTORWAY
+        return Stop.NOT_DARK if self.profile and self.road.usual_score < DARK_SCORE else None
+
     def _learned_road(self) -> Appearance:
         """Fit the window to the road's width, and take its thresholds from the first windows each way."""
         road, point, angle = self.start[:3]
+        if self.profile:
+            return road
         back = point[None] if self.is_one_way else self._trial(road, point, angle + np.pi)
         path = np.vstack([back[:0:-1], self._trial(road, point, angle)])
         if len(path) < 4:
@@ -126,13 +141,18 @@ class ImprovedSurvey(Survey):
         if self.mapped.nearest(ahead)[0] < 1.2 * shape.width:
             return
         point = branch.point + unit(branch.angle) * 0.5 * shape.width
+        if branch.straight_on and self.profile:
+            points, stop, score = yield from self._follow(self.profile, point[None], branch.angle)
+            if score > ONWARD_SCORE and len(line := self.trimmed(dense(points, shape.width))) > POINTS_PER_WIDTH:
+                self._keep(self.road, line, Stop.JOINED, stop, is_branch=True)
+            return
         if len(trial := self._trial(self.road, point, branch.angle)) < 3:
             return
         line = centred(self.texture, trial, shape.width)
         if not criteria.are_met_by(line, self.road):
             return
         road = replace(self.road, shape=shape.with_width(measured_width(self.texture, line, shape.width, prior=1.0)))
-        points, stop = yield from self._follow(road, point[None], branch.angle)
+        points, stop, _ = yield from self._follow(road, point[None], branch.angle)
         if len(points) < 3 or (stop is Stop.FADED and length(points) < criteria.dead_end_widths * shape.width):
             return
         line = self.trimmed(centred(self.texture, points, road.shape.width))
@@ -143,20 +163,20 @@ class ImprovedSurvey(Survey):
         *_, beam = islice(slide(road, point[None], angle, self, self.guide), TRIAL_STEPS)
         return beam.path().points
 
-    def _follow(self, road: Appearance, behind: np.ndarray, angle: float) -> Generator[Step, None, Path]:
+    def _follow(self, road: Appearance | Profile, behind: np.ndarray, angle: float) -> Generator[Step, None, Path]:
         """Slide from the last point of `behind` to the road's end, with previews."""
         for beam in slide(road, behind, angle, self, self.guide):
             if beam.step % PREVIEW_STEPS == 0:
                 growing = Track(np.vstack([behind[:-1], beam.path().points]), road.shape.width)
                 yield Step(self.roads(growing), progress=self._progress)
-        stem = before_wrong_turn(road, beam.path().points)
+        stem = before_wrong_turn(road, beam.path().points) if isinstance(road, Appearance) else None
         return beam.path() if stem is None else Path(stem, Stop.FADED)
 
     def _keep(self, road: Appearance, line: np.ndarray, first: Stop, last: Stop, is_branch: bool = False) -> None:
         """Map a dense line, joined to the roads that it meets, and queue its branches."""
-        width = road.shape.width
-        confidence = float(np.clip(0.5 + 0.5 * road.gain_at(*road.shape.along(line)).mean(), 0, 1))
-        if self.request.branches and not is_faint_motorway(self.road):
+        width, judge = road.shape.width, self.profile or road
+        confidence = float(np.clip(0.5 + 0.5 * judge.gain_at(*judge.shape.along(line)).mean(), 0, 1))
+        if self.request.branches and not self._why_no_side_roads():
             self.queue += side_roads(self.road, line, self.guide)
         shifted = self.trimmed(line + self._shift)
         line = shifted if len(shifted) > POINTS_PER_WIDTH else line
