@@ -83,9 +83,6 @@ class Algorithm(core.QgsProcessingAlgorithm):
     def add_switch(self, name: str, label: str, default: bool, **options: Any) -> None:
         self.add(core.QgsProcessingParameterBoolean(name, label, default), **options)
 
-    def add_text(self, name: str, label: str, default: str | None = None, **options: Any) -> None:
-        self.add(core.QgsProcessingParameterString(name, label, default, optional=default is None), **options)
-
     def add_file(self, name: str, label: str, file_filter: str = "", **options: Any) -> None:
         self.add(core.QgsProcessingParameterFile(name, label, fileFilter=file_filter), **options)
 

@@ -17,13 +17,14 @@ from .files import FileSource, Overrides
 from .grid import Grid, Window
 from .radiometry import Stretch, sample_patches
 from .sensor import SENSORS, backscatter_bands, sar_odds
-from .source import Source
+from .source import Source, averaged
 from .tiles import Tiles
 from .undeclared import SIDE_PX, Fill
 from .warp import Reader, warp
 
 T = TypeVar("T")
 SAME_SCALE = 0.02  # resampling by less than this only blurs
+FINE_FILL_STEP = 4  # up to this much coarser, fill is found before it is averaged into its neighbours
 
 
 class Image:
@@ -237,7 +238,11 @@ class Image:
         outer = window.grown(SIDE_PX)
         values = self.source.read(outer, step)
         picture = values[self.tone_bands]
-        values[:, self._fill([picture]).find(picture, self.sensor == "sar", step > 1)] = np.nan
+        fill, is_sar = self._fill([picture]), self.sensor == "sar"
+        found = fill.find(picture, is_sar, step > 1)
+        if 1 < step <= FINE_FILL_STEP and (found.any() or (not is_sar and (picture > fill.limits[1]).any())):
+            return _mean_of_valid(self._read_valid(Window(*(step * side for side in window)), 1), step)
+        values[:, found] = np.nan
         return values[(..., *window.within(outer))]
 
     def _read_stretched(self, window: Window, step: int) -> np.ndarray:
@@ -258,6 +263,12 @@ class Image:
     def _read_tone(self, window: Window, step: int) -> np.ndarray:
         stretched = self._read_stretched(window, step)[self.tone_bands]
         return stretched if self.roles else stretched.mean(axis=0, keepdims=True)
+
+
+def _mean_of_valid(values: np.ndarray, step: int) -> np.ndarray:
+    valid = np.isfinite(values)
+    share = averaged(valid.astype(np.float32), step)
+    return averaged(np.where(valid, values, np.float32(0)), step) / np.where(share > 0, share, np.float32(np.nan))
 
 
 def open_image(

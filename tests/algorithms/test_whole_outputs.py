@@ -14,6 +14,7 @@ from waytrace.errors import OutputError
 from waytrace.imagery.writing import write_raster
 from waytrace.jobs import whole_file
 from waytrace.layers.geopackage import make_permanent
+from waytrace.models.card import Card
 from waytrace.network import Road
 from waytrace.network.files import layer_names, write_roads
 from waytrace.synthetic import generate
@@ -104,6 +105,17 @@ def test_the_roads_of_the_command_line(scene, tmp_path):
     assert_whole_or_untouched(
         lambda: write_roads(tmp_path / "roads.gpkg", roads, scene.grid.crs), tmp_path, OutputError
     )
+
+
+def test_a_checkpoint(tmp_path):
+    import torch
+
+    from waytrace.models.training.checkpoint import Checkpoint
+
+    checkpoint, path = Checkpoint(Card(), {"weight": torch.ones(5000)}), tmp_path / "run.safetensors"
+    assert_whole_or_untouched(lambda: checkpoint.save(path), tmp_path, OutputError)
+    (tmp_path / "usual").touch()
+    assert path.stat().st_mode == (tmp_path / "usual").stat().st_mode
 
 
 def test_training_tiles(run_algorithm, paths, tmp_path):

@@ -255,3 +255,7 @@ def test_fuse_refuses_inputs_that_are_apart_empty_or_missing(mountains, tmp_path
         assert fuse_command(given, tmp_path / "roads.gpkg") == 1 and cause in capsys.readouterr().err
     assert fuse_command(paths, tmp_path / "roads.gpkg", "--mask", paths["sar"], "--overwrite") == 1
     assert "also an input" in capsys.readouterr().err and not list(tmp_path.glob("roads*"))
+
+
+def test_a_pool_on_windows_has_no_more_workers_than_it_allows():
+    assert [workers.worker_count(128, 500, platform) for platform in ("win32", "linux")] == [61, 128]

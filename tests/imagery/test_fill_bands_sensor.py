@@ -70,6 +70,14 @@ def test_so_is_a_narrow_gap_between_two_scenes(kinds, kind, value):
     assert_only_the_fill_is_missing(grey(kinds[kind], SEAM, value), grey(kinds[kind]), SEAM)
 
 
+@pytest.mark.parametrize(("kind", "value"), [("float", -9999), ("16-bit", 65535)])
+def test_scattered_fill_is_not_averaged_into_a_coarser_view(kinds, kind, value):
+    pixels = kinds[kind].copy()
+    pixels[:, np.random.default_rng(0).random((SIZE, SIZE)) < 0.02] = value
+    filled, clean = (Image(ArraySource(one)).resampled(2.5) for one in (pixels, kinds[kind]))
+    assert np.abs(filled.grey.read(filled.grid.window) - clean.grey.read(clean.grid.window)).mean() < 0.01
+
+
 def test_a_narrow_white_collar_survives_jpeg_as_nodata(scene):
     picture = np.where(SHAPES["narrow collar"], 255, scene.optical).transpose(1, 2, 0).astype(np.uint8)
     decoded = cv2.imdecode(cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 85])[1], 1).transpose(2, 0, 1)

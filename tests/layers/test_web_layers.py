@@ -5,6 +5,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 from urllib.parse import parse_qsl, quote, urlsplit
 from uuid import uuid4
 
@@ -17,6 +18,7 @@ from shapely import wkt
 from shapely.geometry import LineString
 from shapely.ops import unary_union
 
+from waytrace import compat
 from waytrace.errors import CancelledError, ImageError, SeedError
 from waytrace.fusion.chain import fuse
 from waytrace.fusion.settings import FusionSettings
@@ -267,3 +269,12 @@ def test_fuse_reads_a_web_layer_only_under_the_sar_image(server, scene, road):
 def test_a_web_layer_says_why_it_cannot_go_to_another_process(server):
     with pytest.raises(ImageError, match="one worker"):
         pickle.dumps(layer_image(web_layer(server)))
+
+
+def test_the_log_is_heard_by_the_signal_that_this_qgis_emits(qgis_app):
+    heard, signal = [], compat.log_signal(qgis_app.messageLog())
+    signal.connect(listener := lambda text, *_: heard.append(text))
+    qgis_app.messageLog().logMessage("A tile failed.")
+    signal.disconnect(listener)
+    assert heard == ["A tile failed."]
+    assert compat.log_signal(SimpleNamespace(messageReceived="QGIS 3", messageReceivedWithFormat="QGIS 4")) == "QGIS 4"
