@@ -63,6 +63,13 @@ def overpasses(lines: Sequence[Line], overshoot: float = OVERSHOOT_M) -> list[np
     return found
 
 
+def traced_overpasses(lines: Sequence[Line]) -> list[np.ndarray]:
+    """A tracker leaves a likely overpass without a node. Lines that weave along one road are none."""
+    sheet = Sheet(drafts=lines)
+    found = filter(None, (crossing_near(sheet, xy, sheet.touch) for xy in overpasses(lines)))
+    return [each.xy for each in found if abs(_direction(each.roads[0]) @ _direction(each.roads[1])) < PARALLEL]
+
+
 def node_new_crossings(sheet: Sheet, split: bool) -> None:
     """After stored roads have been reshaped: join them to those that they now cross. A bridge stays a bridge."""
     changed = [line for line in sheet.lines if not line.is_draft]
@@ -139,14 +146,14 @@ def line_up(sheet: Sheet, crossing: Crossing, split: bool = False) -> Crossing:
     return crossing_near(sheet, crossing.xy, sheet.touch) or crossing
 
 
-def passes_over(sheet: Sheet, xy: np.ndarray) -> bool:
-    """Whether roads cross at a place without a node, or would once the drafts are accepted with a bridge there."""
+def can_be_bridge(sheet: Sheet, crossing: Crossing) -> bool:
+    """Whether it would stay without a node once the drafts are accepted. In a tangle, that joins the roads again."""
+    xy, reach = crossing.xy, 2 * MISS_UNITS * sheet.unit
     near = [line for line, _ in sheet.within(xy, STAGGER_UNITS * sheet.unit)]
     stored = [line for line in near if not line.is_draft]
     trial = Sheet(lambda _: stored, (line for line in near if line.is_draft), sheet.unit)
-    lift_bridges(trial, [xy])
+    make_bridge(trial, line_up(trial, crossing))
     connect_drafts(trial, [xy])
-    reach = 2 * MISS_UNITS * sheet.unit
     return is_near(xy, overpasses([line for line, _ in trial.within(xy, reach)], 0), reach)
 
 

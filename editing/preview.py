@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .branches import find_again
-from .bridges import MOVED_CROSSING_UNITS, lift_bridges, overpasses
+from .bridges import MOVED_CROSSING_UNITS, lift_bridges, overpasses, traced_overpasses
 from .line import Box, Line, Stretch, is_near
 from .sheet import Sheet
 
@@ -45,8 +45,7 @@ class Edit:
 
     @cached_property
     def all_bridges(self) -> list[np.ndarray]:
-        """A tracker leaves a likely overpass without a node."""
-        return [*self.bridges, *(overpasses(self.added) if self.seed is not None else ())]
+        return [*self.bridges, *(traced_overpasses(self.added) if self.seed is not None else ())]
 
 
 class Preview:

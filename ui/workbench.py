@@ -42,7 +42,10 @@ class Workbench(QObject):
         connections.add(self._draw, self.drafts.changed)
         connections.add(self.overlay.reproject, canvas.destinationCrsChanged)
         connections.add(lambda: self.status.say(""), self.history.went_back)
-        connections.add(self._on_removal, QgsProject.instance().layersWillBeRemoved)
+        # And again afterwards, since the panel's boxes may bring a layer back into use while it goes.
+        connections.add(
+            self._on_removal, QgsProject.instance().layersWillBeRemoved, QgsProject.instance().layersRemoved
+        )
 
     def open(self) -> None:
         """Call it as each of the user's actions begins."""

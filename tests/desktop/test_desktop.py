@@ -2,7 +2,6 @@
 
 import json
 from contextlib import contextmanager
-from itertools import combinations
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ from shapely import wkt
 from shapely.geometry import LineString, MultiLineString, Point, shape
 from teaching_aids import write_lesson
 
+from waytrace.imagery.writing import write_raster
 from waytrace.scripts.run import DEMO_SEED
 from waytrace.synthetic import generate
 from waytrace.synthetic.scene import ORIGIN
@@ -20,6 +20,7 @@ pytestmark = pytest.mark.desktop
 
 MAIN, CROSS = [(0, 200), (400, 200)], [(150, 0), (150, 400)]
 BYPASS, SIDE = [(240, 200), (265, 165), (325, 165), (350, 200)], [(60, 200), (60, 340)]
+OVERPASS = 244954, 882816  # on the scene 24478825
 
 
 @pytest.fixture(scope="module")
@@ -253,6 +254,7 @@ def test_every_gesture_is_one_named_step_and_the_result_routes(qgis, tmp_path):
         qgis.key("k", "j")
     assert passes(qgis.roads(), 66, 300, 0.1) and not passes(qgis.roads(), 340, 60)
 
+    qgis.zoom(at(200, 200), 420)
     with step("Recentre roads"):
         qgis.ask("project.setTopologicalEditing(True), iface.actionSelectRectangle().trigger()")
         qgis.click(at(66, 300))
@@ -307,29 +309,30 @@ def test_make_permanent_doubles_nothing_and_undo_ignores_the_highlighted_layer(q
     assert length(saved_lines(qgis, tmp_path / "kept.gpkg")) == pytest.approx(300, abs=3)
 
 
-def test_a_click_on_an_overpass_marks_it_whole_and_closing_the_project_asks_first(qgis, shared_data):
-    crossing = 244954, 882816
+def test_a_click_on_an_overpass_never_accepts_the_preview_and_closing_the_project_asks_first(qgis, shared_data):
     qgis.open_scene({"Massachusetts": shared_data / "massachusetts" / "val" / "24478825.tif"})
-    qgis.zoom(crossing, 300)
+    qgis.zoom(OVERPASS, 300)
     qgis.click((244860, 882850))
-    before = len(qgis.ask("marks('BRIDGES')"))
-    pairs = combinations(qgis.preview(), 2)
-    met = [part for a, b in pairs for shared in [a.intersection(b)] for part in getattr(shared, "geoms", [shared])]
-    places = sorted(
-        (part for part in met if isinstance(part, Point) and not part.is_empty), key=Point(crossing).distance
-    )
-    place = next(part.coords[0] for part in places if qgis.move(part.coords[0]) or qgis.ask("marks('CROSSING')"))
-    changed = len(qgis.ask("marks('CROSSING')"))
-    qgis.click(place)
-    after = len(qgis.ask("marks('BRIDGES')"))
-    assert abs(after - before) == changed and not qgis.roads()
-    qgis.screenshot("overpass")
+    qgis.click(OVERPASS)
+    assert not qgis.roads()
     qgis.ask("QTimer.singleShot(0, iface.actionNewProject().trigger)")
     qgis.wait("QApplication.activeModalWidget() is not None")
     qgis.ask("QApplication.activeModalWidget().reject()")
     qgis.focus()
+    assert length(qgis.preview()) > 300
+
+
+def test_one_click_on_the_preview_makes_a_bridge_over_both_carriageways(qgis, tmp_path):
+    scene = generate(3, 200, roads=[[(0, 88), (200, 88)], [(0, 112), (200, 112)], [(100, 0), (100, 200)]], clutter=0)
+    probability = write_raster(tmp_path / "probability.tif", 0.02 + 0.96 * scene.mask.astype("float32"), scene.grid)
+    qgis.open_scene({"Probability": probability, "Synthetic photo": scene.write(tmp_path)["optical"]})
+    qgis.ask("digitizer().panel.change({'probability': project.mapLayersByName('Probability')[0].id()})")
+    qgis.click(at(40, 88))
+    qgis.click(at(100, 88))
+    assert len(qgis.ask("marks('BRIDGES')")) == 2 and not qgis.roads()
     qgis.key("Return")
-    assert len(qgis.ask("marks('BRIDGES')")) == after and length(qgis.roads()) > 600
+    assert len(qgis.ask("marks('BRIDGES')")) == 2 and route_length(qgis, at(10, 112), at(100, 190)) is None
+    assert route_length(qgis, at(100, 10), at(100, 190)) == pytest.approx(180, abs=3)
 
 
 def test_backspace_never_deletes_the_selected_features(qgis, demo):

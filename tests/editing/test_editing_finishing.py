@@ -7,12 +7,13 @@ from sheets import courses, draft, everything, shared_vertices, sheet_of, total
 from waytrace.editing.aligning import make_round, straighten
 from waytrace.editing.branches import branch
 from waytrace.editing.bridges import (
+    can_be_bridge,
     crossing_near,
     line_up,
     make_bridge,
     node_new_crossings,
     overpasses,
-    passes_over,
+    traced_overpasses,
     whole_overpass,
 )
 from waytrace.editing.carriageways import make_dual, make_single
@@ -223,8 +224,8 @@ def test_a_ramp_that_joins_under_a_bridge_stays_joined(sheet_with, fork, is_spli
     stops = [(-100, 0), *dict.fromkeys([(0, 0), (fork, 0)]), (100, 0)]
     highway = list(zip(stops, stops[1:])) if is_split else [stops]
     sheet = sheet_with(*highway, [(0, -90), (0, 0), (0, 90)], [(100, 30), (fork, 0)])
-    make_bridge(sheet, line_up(sheet, crossing_near(sheet, at(0, 0), 1)))
-    assert passes_over(sheet, at(0, 0))
+    assert can_be_bridge(sheet, crossing := crossing_near(sheet, at(0, 0), 1))
+    make_bridge(sheet, line_up(sheet, crossing))
     connect_drafts(sheet, [at(0, 0)])
     assert len(overpasses(everything(sheet), 0)) == 1 and len(ends(sheet)) == 5
     assert shared_vertices(sheet) and all(1 < x < 6 and y == 0 for x, y in shared_vertices(sheet))
@@ -233,6 +234,13 @@ def test_a_ramp_that_joins_under_a_bridge_stays_joined(sheet_with, fork, is_spli
 def test_a_rung_between_carriageways_is_no_crossing():
     sheet = sheet_of([[(0, -90), (0, 0), (0, 90)], [(12, -90), (12, 6), (12, 90)], [(0, 0), (12, 6)]])
     assert crossing_near(sheet, at(0, 0), 3) is None
+
+
+def test_lines_that_weave_along_one_road_are_no_overpass():
+    lines = [draft((0, -2), (100, 2)), draft((0, 2), (100, -2)), draft((20, -50), (20, 0))]
+    assert len(overpasses(lines[:2])) == 1 and not traced_overpasses(lines[:2])
+    sheet = sheet_of(drafts=lines)
+    assert not can_be_bridge(sheet, crossing_near(sheet, at(50, 0), 1))
 
 
 def test_a_route_takes_the_fork_that_leads_to_its_goal():

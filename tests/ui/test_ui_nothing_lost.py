@@ -131,12 +131,12 @@ def test_undo_takes_the_last_road_whichever_layer_is_highlighted_or_chosen(user,
     assert first.featureCount() == 1
 
 
-@pytest.mark.parametrize("zoom", [1, 60])
+@pytest.mark.parametrize("zoom", [0.8, 60])
 def test_no_click_on_the_preview_accepts_it(user, zoom):
     user.set(eagerness=100)
     user.click((200, 100))
     user.canvas.zoomByFactor(zoom)
-    for place in ((200, 100), (60, 100), (128, 100), (128, 40)):
+    for place in ((200, 100), (60, 100), (128, 100), (128, 40), (180, 104)):
         user.click(place)
         assert not user.roads() and user.previewed_m > 490
 
@@ -163,6 +163,8 @@ def test_a_preview_makes_qgis_ask_before_closing_and_is_saved_with_the_project(u
     assert user.previewed_m == pytest.approx(length) and not user.project.isDirty()
     user.key("Return")
     assert sum(lengths(user)) == pytest.approx(100 + length, abs=15)
+    user.key("Z", CTRL)
+    assert lengths(user) == [100]
 
 
 def test_a_removed_layer_leaves_the_tally(user):

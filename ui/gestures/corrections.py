@@ -11,11 +11,11 @@ from ...editing import reshaping
 from ...editing.branches import branch, last_stretch
 from ...editing.bridges import (
     Crossing,
+    can_be_bridge,
     crossing_near,
     line_up,
     make_bridge,
     node_new_crossings,
-    passes_over,
     whole_overpass,
 )
 from ...editing.line import XY, Line, Stretch, vertices
@@ -79,8 +79,12 @@ class Corrections:
         group = [crossing] if alone else whole_overpass(self._editor.sheet(), crossing)
         return [each for each in group if self.is_bridge(each) == self.is_bridge(crossing)]
 
-    def toggle_bridge(self, crossings: Sequence[Crossing]) -> None:
-        was_bridge, split = self.is_bridge(crossings[0]), self._workspace.settings.split
+    def toggle_bridge(self, group: Sequence[Crossing]) -> None:
+        was_bridge, split = self.is_bridge(group[0]), self._workspace.settings.split
+        crossings = [each for each in group if was_bridge or can_be_bridge(self._editor.sheet(), each)]
+        cure = tr("Accept any preview, or merge the junctions, and click again.")
+        if not crossings:
+            raise InputError(f"{tr('The lines are too tangled here for a bridge.')} {cure}")
         previewed = [crossing.xy for crossing in crossings if crossing.has_draft]
 
         def change(sheet: Sheet) -> None:
@@ -92,15 +96,18 @@ class Corrections:
                     found = line_up(sheet, found, split)
                     if not found.has_draft:
                         make_bridge(sheet, found)
-            if not (was_bridge or all(passes_over(sheet, crossing.xy) for crossing in crossings)):
-                raise InputError(tr("These roads do not cross cleanly. Drag their junctions apart, or reroute one."))
 
         with self._bench.history.one_step():
             self._editor.reshape(change, tr("Make junction") if was_bridge else tr("Mark bridge"))
             if previewed:
                 self._drafts.edit(Edit(junctions=previewed) if was_bridge else Edit(bridges=previewed))
         self._drafts.decided += [crossing.xy for crossing in crossings]
-        self._say(tr("The roads now meet here.") if was_bridge else tr("This is now a bridge: the roads do not meet."))
+        if len(crossings) < len(group):
+            self._say(f"{tr('Only the squares are bridges: the rest is too tangled.')} {cure}", True)
+        else:
+            self._say(
+                tr("The roads now meet here.") if was_bridge else tr("This is now a bridge: the roads do not meet.")
+            )
 
     def reshape(self, operation: Callable[[Sheet], Any], name: str, news: str) -> None:
         def reshape_and_join(sheet: Sheet) -> None:

@@ -92,7 +92,7 @@ class Gestures:
             corrections.cut(corrections.branch_at(pointer.road, pointer.pixel))
         elif self.places_vertex(pointer.shift):
             if not pointer.on_draft:
-                self.tracing.when_idle(self._editor.accept)
+                self.tracing.when_idle(lambda: self.tracing.accept_if_apart(pointer.xy))
             self._take((HandSketch if pointer.shift else WireSketch)(self.tracing, pointer.vertex))
         elif isinstance(hit, LooseEnd):
             self.tracing.continue_from(hit.xy, hit.heading(self._drafts.preview.unit), pointer.on_draft)

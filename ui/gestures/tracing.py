@@ -19,6 +19,8 @@ from ..workbench import Workbench
 from .pois import Pois
 from .requests import prepare_request
 
+BESIDE_UNITS = 15  # half the width of a highway
+
 
 class Growth(NamedTuple):
     step: Step
@@ -65,10 +67,16 @@ class Tracing:
         self._workspace.area.check_on_image(clicks[0])
 
         def start() -> None:
-            self._accept()
+            self.accept_if_apart(clicks[0])
             self._start(clicks, None, tr("Trace roads"))
 
         self.when_idle(start)
+
+    def accept_if_apart(self, xy: np.ndarray) -> None:
+        """A road that starts beside the preview adds to it, since the click may have been meant for its lines."""
+        sheet = self.bench.editor.sheet()
+        if not any(line.is_draft for line, _ in sheet.within(xy, BESIDE_UNITS * sheet.unit)):
+            self._accept()
 
     def continue_from(self, xy: np.ndarray, heading: np.ndarray, from_draft: bool) -> None:
         """Trace onward from the end of a road. From an accepted one, that is a new piece of work."""

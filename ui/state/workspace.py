@@ -42,7 +42,9 @@ class Workspace(QObject):
         self._model_files: tuple[list[str], list[Any]] = [], []
         self._connections, self._area_connections = Connections(), Connections()
         self._connections.add(self._follow_canvas, canvas.destinationCrsChanged)
-        self._connections.add(self._on_removal, QgsProject.instance().layersWillBeRemoved)
+        self._connections.add(
+            self._on_removal, QgsProject.instance().layersWillBeRemoved, QgsProject.instance().layersRemoved
+        )
         self._renewal = QTimer(self, singleShot=True, interval=0)  # once QGIS has finished changing the layer
         self._connections.add(self.image_renewed.emit, self._renewal.timeout)
         self.images.outdated.connect(self._on_outdated)
