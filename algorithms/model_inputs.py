@@ -13,7 +13,7 @@ from .run import Run
 if TYPE_CHECKING:
     from ..models.segment import Segmentation
     from ..network import Road
-    from ..network.centrelines import Settings
+    from ..network.centrelines import CentrelineSettings
 
 INPUT, SAR, MODEL, SENSOR, BANDS, RESOLUTION = "INPUT", "SAR", "MODEL", "SENSOR", "BANDS", "RESOLUTION"
 THRESHOLD, SPUR, GAP, ISLAND = "THRESHOLD", "SPUR", "GAP", "ISLAND"
@@ -81,9 +81,9 @@ def write_overpasses(run: Run, roads: Iterable[Road], crs: str) -> None:
     run.outputs.features(OVERPASSES, rows, {"number": int}, compat.WkbType.Point, crs)
 
 
-def line_settings(run: Run, threshold: float = 0.5) -> Settings:
-    from ..network.centrelines import Settings
+def line_settings(run: Run, threshold: float = 0.5) -> CentrelineSettings:
+    from ..network.centrelines import CentrelineSettings
 
     given = run.number(THRESHOLD)
     lengths = run.number(SPUR), run.number(GAP), run.number(ISLAND), run.number(TOLERANCE) or None
-    return Settings(threshold if given is None else given, *lengths)
+    return CentrelineSettings(threshold if given is None else given, *lengths)

@@ -23,7 +23,7 @@ from .plane import Plane
 from .polylines import Polylines
 
 MAX_PIXELS = 100_000**2
-UNREPAIRED = centrelines.Settings(gap_m=0, island_m=0)  # bridging its gaps would flatter the mask
+UNREPAIRED = centrelines.CentrelineSettings(gap_m=0, island_m=0)  # bridging its gaps would flatter the mask
 
 
 class Thresholded(Source):

@@ -22,7 +22,7 @@ from ..models.segment import Segmentation
 from ..models.sensors import other_sensor
 from ..models.shipped import SHIPPED, model_path
 from ..network import Road
-from ..network.centrelines import HALO_PX, Settings, join_chains, tile_chains
+from ..network.centrelines import HALO_PX, CentrelineSettings, join_chains, tile_chains
 from .mosaic import Mosaic
 from .scenes import Scene
 
@@ -79,9 +79,9 @@ class Extraction:
         others = [(scene, None if self.model else other_sensor(scene.open())) for scene in scenes]
         return [replace(scene, sensor=other.sensor) for scene, other in others if other]
 
-    def _settings(self, threshold: float) -> Settings:
+    def _settings(self, threshold: float) -> CentrelineSettings:
         lengths = self.spur_m, self.gap_m, self.island_m, self.tolerance_m
-        return Settings(threshold if self.threshold is None else self.threshold, *lengths)
+        return CentrelineSettings(threshold if self.threshold is None else self.threshold, *lengths)
 
     def _segmentation(self, scene: Scene) -> Segmentation:
         name = Path(scene.path).name

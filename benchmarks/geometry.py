@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -11,13 +12,15 @@ from scipy.spatial import cKDTree
 from shapely.geometry import LineString, shape
 
 from ..analysis.evaluate import EvaluationSettings, evaluate
+from ..errors import SeedError
 from ..imagery import open_image
 from ..models.extract import extract
 from ..models.segment import Segmentation
 from ..network import Road
 from ..network.lines import coordinates, resample, runs
+from ..trackers import trace
 from . import digitizer
-from .harness import Figure, digitize, shared_data
+from .harness import Figure, shared_data
 
 TOLERANCE_M = 3.0
 TARGETS = {
@@ -65,14 +68,37 @@ def extracted(folder: str) -> Iterator[tuple[list[Road], Path]]:
         yield extract(Segmentation(open_image(image, "optical"))), image
 
 
+def digitized(folder: str) -> tuple[dict[str, float], list[tuple[list[Road], Path]]]:
+    """The digitizer's figures, and every road that the auto tracker drew for it in each scene."""
+    drawn: dict[Path, list[Road]] = defaultdict(list)
+
+    def open_tracker(path: Path) -> digitizer.Tracker:
+        image, rejected = open_image(path, "optical"), list[LineString]()
+
+        def tracker(clicks: list[tuple[float, float]], known: list[LineString]) -> list[LineString]:
+            try:
+                roads = trace(image, clicks, known=known, rejected=rejected)
+            except SeedError:
+                return []
+            drawn[path] += roads
+            return [road.line for road in roads]
+
+        tracker.rejected = rejected  # type: ignore[attr-defined]
+        return tracker
+
+    scores = digitizer.score(digitizer.scenes([shared_data(folder)]), open_tracker, "click", TOLERANCE_M)
+    return scores, [(roads, path) for path, roads in drawn.items() if roads]
+
+
 def run() -> Iterator[Figure]:
+    scenes = {}
     for folder, targets in TARGETS.items():
-        scores = digitize(folder, tolerance=TOLERANCE_M)
+        scores, scenes[folder] = digitized(folder)
         yield from (Figure(f"{folder} at 3 m: {name}", scores[name], target) for name, target in targets.items())
-    errors = np.concatenate([width_errors(*scene) for scene in extracted("dubai/val")])
-    yield Figure("extract on dubai/val: median error of width", float(np.nanmedian(errors)), at_most=0.2)
-    yield Figure("extract on dubai/val: share with no width", float(np.isnan(errors).mean()))
-    drawn, by_hand = np.sum([vertex_counts(*scene) for scene in extracted("czechia/val")], axis=0)
-    yield Figure("extract on czechia/val: vertices / the hand's", drawn / by_hand, at_most=1.5)
+    errors = np.concatenate([width_errors(*scene) for scene in scenes["dubai/val"]])
+    yield Figure("dubai/val: median error of width", float(np.nanmedian(errors)), at_most=0.2)
+    yield Figure("dubai/val: share with no width", float(np.isnan(errors).mean()))
+    drawn, by_hand = np.sum([vertex_counts(*scene) for scene in scenes["czechia/val"]], axis=0)
+    yield Figure("czechia/val: vertices / the hand's", drawn / by_hand, at_most=1.5)
     mean = float(np.mean([apls(*scene) for scene in extracted("massachusetts/val")]))
     yield Figure("extract on massachusetts/val, mean of scenes: APLS", mean, at_least=0.8)

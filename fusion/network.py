@@ -43,36 +43,22 @@ def join_chains(
     """The pruned network from the chains of all tiles."""
     runs = list(chains)
     width = settings.road_width
-    graph = Graph(_whole_edges(runs))
+    graph = Graph(run[:, :4].astype(float) for run in runs)
+    graph.merge_chains()
+    graph = graph.in_order()
     if settings.published:  # only the spurs that thinning leaves are removed
-        repair = centrelines.Settings(TAIL_SCORE, gap_m=0, island_m=0)
+        repair = centrelines.CentrelineSettings(TAIL_SCORE, gap_m=0, island_m=0)
     else:
         trim_tails(graph, TAIL_SCORE)  # or the faint ends of clutter would be bridged into loops
-        repair = centrelines.Settings(TAIL_SCORE, SPUR_WIDTHS * width, GAP_WIDTHS * width, settings.min_length * width)
+        repair = centrelines.CentrelineSettings(
+            TAIL_SCORE, SPUR_WIDTHS * width, GAP_WIDTHS * width, settings.min_length * width
+        )
     roads = centrelines.join_chains(graph.edges.values(), grid, repair, feedback.part(0, 0.8), "fuse")
     lines = [grid.to_pixel(coordinates(road.line)) for road in roads]
     kept = np.flatnonzero(keep_connected(lines, settings))
     sources = _sources([lines[index] for index in kept], runs)
     feedback.progress(1)
     return [replace(roads[index], width_m=width, sources=names) for index, names in zip(kept, sources)]
-
-
-def _whole_edges(runs: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The chains joined across the seams, in an order and direction that do not depend on the tiling."""
-    graph = Graph(run[:, :4].astype(float) for run in runs)
-    graph.merge_chains()
-    edges = []
-    for edge, points in graph.edges.items():
-        first, last = graph.ends[edge]
-        if first == last and graph.degree(first) == 2:  # a ring could start anywhere
-            points = np.roll(points[:-1], -np.lexsort(points[:-1, :2].T)[0], axis=0)
-            points = np.concatenate([points, points[:1]])
-        edges.append(min(points, points[::-1], key=_first_two_points))
-    return sorted(edges, key=_first_two_points)
-
-
-def _first_two_points(points: np.ndarray) -> list[list[float]]:
-    return list(points[:2, :2].tolist())
 
 
 def _sources(lines: Sequence[np.ndarray], runs: Sequence[np.ndarray]) -> list[str]:

@@ -9,17 +9,17 @@ from ..errors import ModelError
 from ..imagery import Image
 from ..jobs import SILENT, Feedback
 from ..network import Road
-from ..network.centrelines import Settings, network_of
+from ..network.centrelines import CentrelineSettings, network_of
 from .prediction import Prediction
 from .runtime import ROAD, SURFACE
 from .segment import Segmentation
 from .sensors import found_with, other_sensor
 
 
-def extract(job: Segmentation, settings: Settings | None = None, feedback: Feedback = SILENT) -> list[Road]:
+def extract(job: Segmentation, settings: CentrelineSettings | None = None, feedback: Feedback = SILENT) -> list[Road]:
     """Without `settings`, the threshold is the model's own. If a guessed sensor gives no road, the other is tried."""
     prediction = job.start(feedback)
-    chosen = settings or Settings(threshold=prediction.model.card.threshold)
+    chosen = settings or CentrelineSettings(threshold=prediction.model.card.threshold)
     roads = network_of(Image(line_evidence(prediction), "optical"), chosen, feedback, "extract")
     if not (roads or job.model) and (other := other_sensor(job.image)):
         with suppress(ModelError):  # the other model may not suit the image's resolution

@@ -57,7 +57,8 @@ def _band(graph: Graph, node: Node, way: np.ndarray, breadth: float, width: floa
         if not ahead:
             break
         nearest = ahead[int(np.abs(offsets).argmin())]
-        is_broad = np.median(nearest.points[:, WIDTH]) > max(breadth, 1.5 * width)
+        is_short = len(nearest.points) < 4 * width
+        is_broad = np.median(nearest.points[:, WIDTH]) > (1.2 * width if is_short else max(breadth, 1.5 * width))
         if nearest.direction @ way < 0.8 or not is_broad or sum(arm.direction @ way > 0.8 for arm in ahead) > 1:
             return band if min(offsets) < -0.2 * width and max(offsets) > 0.2 * width else None
         if any(node_at(nearest.points[-1]) == node_at(arm.points[0]) for arm in (*band, nearest)):
@@ -92,7 +93,7 @@ def _part(graph: Graph, node: Node, band: Sequence[Arm], way: np.ndarray, breadt
             graph.remove(arm.edge)
             rest = arm.points[min(round(breadth / 2 + width), len(arm.points) - 1) :]
             side = int((_clear_point(arm, width)[XY] - place) @ across[index] < 0)
-            if len(rest) > 1 or node_at(rest[0]) in places:
+            if len(rest) > 1 or node_at(rest[0]) in places or node_at(rest[0]) in graph.kept:
                 graph.add(joined([straight(halves[side][index], rest[0]), rest]))
             else:  # its far node lies in the band too
                 graph.move(node_at(rest[0]), halves[side][index])

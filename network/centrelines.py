@@ -13,7 +13,7 @@ from ..imagery import Grid, Image, Window
 from ..imagery.memory import release_memory
 from ..jobs import SILENT, Feedback
 from .drawing import as_road
-from .graph import PAVED, WIDTH, Graph
+from .graph import PAVED, WIDTH, XY, Graph, node_at
 from .repair import bridge_gaps, prune_spurs, reach_border, trim_tails
 from .road import Road
 from .shaping import shape, whole
@@ -27,7 +27,7 @@ FAINT_SHARE = 0.25  # a stretch down to this share of the threshold is kept wher
 
 
 @dataclass(frozen=True)
-class Settings:
+class CentrelineSettings:
     """A length left as None is drawn from the roads' own median width."""
 
     threshold: float = 0.5
@@ -43,11 +43,14 @@ class Settings:
             raise InputError(f"Lines cannot follow within {self.tolerance_m} m. Give a length above zero, or none.")
 
 
+Settings = CentrelineSettings  # its name in the first release
+
+
 def centrelines(
     image: Image,
-    settings: Settings = Settings(),
+    settings: CentrelineSettings = CentrelineSettings(),  # noqa: B008
     feedback: Feedback = SILENT,
-    method: str = "centrelines",  # noqa: B008
+    method: str = "centrelines",
 ) -> list[Road]:
     """One road for each stretch between junctions, which share their vertex."""
     image = image.uncoloured()
@@ -60,7 +63,9 @@ def centrelines(
     return network_of(image, settings, feedback.part(0.05, 1), method, top)
 
 
-def network_of(image: Image, settings: Settings, feedback: Feedback, method: str, top: float = 1.0) -> list[Road]:
+def network_of(
+    image: Image, settings: CentrelineSettings, feedback: Feedback, method: str, top: float = 1.0
+) -> list[Road]:
     """The roads of a raster whose bands are as for `tile_chains`."""
     image = image.resampled()
     cores = list(image.grid.window.tiles(TILE_PX))
@@ -100,7 +105,7 @@ def tile_chains(image: Image, core: Window, threshold: float, top: float = 1.0) 
 def join_chains(
     pieces: Iterable[np.ndarray],
     grid: Grid,
-    settings: Settings,
+    settings: CentrelineSettings,
     feedback: Feedback = SILENT,
     method: str = "centrelines",
 ) -> list[Road]:
@@ -125,7 +130,7 @@ def join_chains(
     prune_spurs(graph, pixels(settings.spur_m, 1.2))
     feedback.progress(0.4)
     inner = grid.window.grown(-1)
-    for piece in list(graph.components()):
+    for piece in graph.pieces():
         length = sum(graph.lengths[edge] for edge in piece)
         confidence = sum(graph.lengths[edge] * graph.confidence(edge) for edge in piece) / length
         leaves = any(not inner.contains(node) for edge in piece for node in graph.ends[edge])
@@ -137,5 +142,17 @@ def join_chains(
     roads = []
     for street in shape(graph, tolerance_px, feedback=feedback.part(0.5, 1)):
         width_m = resolution_m * steady_width(whole(street).points[:, PAVED])
-        roads += [as_road(stretch, grid, width_m, method) for stretch in street]
+        roads += [as_road(_inside(stretch, graph, grid), grid, width_m, method) for stretch in street]
     return roads
+
+
+def _inside(stretch: Stretch, graph: Graph, grid: Grid) -> Stretch:
+    """Fitting may carry a line a little past the image's edge. A loose end comes back along the line."""
+    vertices, size = stretch.vertices.copy(), (grid.width, grid.height)
+    for end, inner in ((0, 1), (-1, -2)):
+        beyond = vertices[end, XY] - vertices[end, XY].clip(0, size)
+        if beyond.any() and graph.degree(node_at(stretch.points[end])) == 1:
+            step = vertices[end, XY] - vertices[inner, XY]
+            vertices[end, XY] -= step * min(0.5, (np.abs(beyond) / (np.abs(step) + 1e-9)).max())
+    vertices[:, XY] = vertices[:, XY].clip(0, size)
+    return stretch._replace(vertices=vertices)

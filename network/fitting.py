@@ -27,7 +27,8 @@ UNTRUSTED_WEIGHT = 0.05
 WOBBLE = 0.3  # so much scatter costs next to nothing, however long the segment
 VERTEX_WORTH_PX = 10.0  # a vertex pays if it saves missing by the tolerance over this length
 END_MISS, END_SLACK = 0.6, 0.8  # what a segment may miss its ends by, and how much more costs a vertex
-ROUNDNESS = 0.06  # the scatter of a ring's radius, as a share of it; a square's is 0.11
+ROUNDNESS = 0.05  # the scatter of a ring's radius, as a share of it; a square's is 0.11
+POINT_TOLERANCES = 7  # the most that any part of a ring may lie off its circle
 CIRCLE_STEP = math.radians(22.5)  # the most that a circle turns at one vertex
 STAYING_WEIGHT = 0.004
 
@@ -113,14 +114,20 @@ class Circle:
     def __init__(self, points: np.ndarray, widths: np.ndarray, tolerance: float) -> None:
         centre = complex(points.mean())
         terms = np.ones((len(points), 3))
-        for _ in range(3):  # Gauss-Newton
+        weights = np.ones(len(points))
+        for _ in range(4):  # Gauss-Newton, which comes to ignore the point of a teardrop
             turns, island = np.exp(1j * np.angle(points - centre)), np.abs(points - centre) - widths / 2
             terms[:, :2] = as_pairs(turns)
-            x, y, radius = np.linalg.lstsq(terms, island, None)[0]
-            centre += complex(x, y)
-        self.centre, self.radius = centre, max(float(radius + np.quantile(widths, 0.3) / 2), 1e-9)
-        scatter = (island - terms @ (x, y, radius)).std()
-        self.is_round = bool(scatter < min(ROUNDNESS * radius + 0.3, 1.5 * tolerance))
+            x, y, radius = fit = np.linalg.solve(
+                (terms.T * weights) @ terms + 1e-9 * np.eye(3), terms.T @ (weights * island)
+            )
+            centre, misses = centre + complex(x, y), np.abs(island - terms @ fit)
+            scatter = np.sort(misses)[round(0.7 * (len(misses) - 1))]
+            weights = 1 / (1 + (misses / (scatter + 0.1)) ** 4)
+        self.centre, self.radius = centre, max(float(radius + np.sort(widths)[len(widths) // 3] / 2), 1e-9)
+        self.is_round = bool(
+            scatter < min(ROUNDNESS * radius + 0.35, 1.5 * tolerance) and misses.max() < POINT_TOLERANCES * tolerance
+        )
         self._points = points
         self._step = min(CIRCLE_STEP, 2 * math.acos(max(0.0, 1 - tolerance / 2 / self.radius)))
 
@@ -155,7 +162,7 @@ def _lines(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _corners(dense: np.ndarray, moments: np.ndarray, tolerance: float) -> list[int]:
     """The indices of the vertices. Douglas and Peucker's at a fine tolerance are the candidates."""
     numbered = LineString(np.array([dense.real, dense.imag, np.arange(len(dense))]).T)
-    fine = list(numbered.simplify(CANDIDATE_TOLERANCES * tolerance, False).coords)
+    fine = np.asarray(numbered.simplify(CANDIDATE_TOLERANCES * tolerance, False).coords).tolist()
     candidates = [*(int(row[2]) for row in fine[1:-1]), len(dense) - 1]  # inside QGIS, shapely 2.1 may add a column
     corners = [0]
     for start in range(0, len(candidates), BATCH):  # each batch goes on from the last corner but one

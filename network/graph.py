@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .components import components
 from .lines import length, resample
 
 Node = tuple[float, float]
@@ -176,19 +177,14 @@ class Graph:
             if is_small and is_ring and area(outline(face)) > 0:  # the walk round the outside turns the other way
                 yield face
 
-    def components(self) -> Iterator[list[int]]:
+    def pieces(self) -> list[list[int]]:
         """The edges of each connected piece."""
-        seen: set[int] = set()
-        for first in list(self.edges):
-            if first not in seen:
-                seen.add(first)
-                piece = [first]
-                for edge in piece:
-                    for node in self.ends[edge]:
-                        fresh = set(self.at[node]) - seen
-                        seen |= fresh
-                        piece += sorted(fresh)
-                yield piece
+        numbers = {node: number for number, node in enumerate(self.at)}
+        first, last = np.array([[numbers[node] for node in ends] for ends in self.ends.values()], int).reshape(-1, 2).T
+        found = defaultdict(list)
+        for edge, piece in zip(self.ends, components(len(numbers), first, last)[first].tolist()):
+            found[piece].append(edge)
+        return list(found.values())
 
     def points(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Every point of every edge, with its edge and its index there."""

@@ -107,11 +107,14 @@ def shape(
                 links.append([link])
         else:
             places[node], meetings[node] = _place(graph, node, here)
+    _fuse_close_nodes(graph, places, set(meetings), tolerance)
     routes = [[(visit.index, visit.node) for visit in street.visits] for street in fitted]
     overpasses = {node for node in likely_overpasses(routes, meetings, width) if crossings is None or node in crossings}
     drawn = []
     for done, street in enumerate(fitted, 1):
-        drawn.append(_draw(street, places, overpasses, tolerance))
+        stretches = _draw(street, places, overpasses, tolerance)
+        if stretches := [part for part in stretches if not _has_collapsed(graph, part)]:
+            drawn.append(stretches)
         feedback.progress(0.7 + 0.3 * done / len(fitted))
     return drawn + links
 
@@ -209,12 +212,28 @@ def _place(graph: Graph, node: Node, visits: Sequence[_Visit]) -> tuple[complex,
 
 
 def _within_reach(origin: complex, place: complex, arms: Sequence[Arm], width: float) -> complex:
-    """A node's new place, held back so that it stays in its own half of each edge."""
-    move = place - origin
-    share = min(1.0, SLIDE_WIDTHS * width / max(abs(move), 1e-9))
-    for arm in arms:
-        share = min(share, 0.45 * len(arm.points) / max((move * complex(*arm.direction).conjugate()).real, 1e-9))
-    return origin + share * move
+    """A node's new place, held back so that it stays in its own half of each edge, and near one."""
+    way = normalised(place - origin)
+    cosines = [max((way * complex(*arm.direction).conjugate()).real, 1e-9) for arm in arms]
+    halves = (0.45 * len(arm.points) / cosine for arm, cosine in zip(arms, cosines))
+    return origin + way * min(abs(place - origin), (SLIDE_WIDTHS if max(cosines) > 0.8 else 1) * width, *halves)
+
+
+def _fuse_close_nodes(graph: Graph, places: dict[Node, complex], movable: set[Node], tolerance: float) -> None:
+    """Give one place to neighbouring junctions that have come within the tolerance of each other."""
+    groups: dict[Node, list[Node]] = {}
+    for ends in graph.ends.values():
+        if 0 < abs(places[ends[0]] - places[ends[1]]) < tolerance and min(map(graph.degree, ends)) > 2:
+            stays, goes = sorted((groups.get(node, [node]) for node in ends), key=movable.issuperset)
+            if movable.issuperset(goes):
+                places.update(dict.fromkeys(goes, places[stays[0]]))
+                groups.update(dict.fromkeys(stays + goes, stays + goes))
+
+
+def _has_collapsed(graph: Graph, stretch: Stretch) -> bool:
+    """Whether it only leads from a junction back to the same place, round nothing."""
+    vertices = stretch.vertices[:, XY].tolist()
+    return len(vertices) < 4 and vertices[0] == vertices[-1] and graph.degree(node_at(stretch.points[0])) > 2
 
 
 def _ramp(side: _Visit, main: Foot, width: float) -> complex | None:

@@ -20,7 +20,7 @@ CROSSROADS_LENGTH, CROSSROADS_MISS = 4.0, 0.6
 
 
 def untangle(graph: Graph) -> None:
-    """All the steps, for a graph that was thinned from evidence."""
+    """All the steps, for a graph that was thinned from evidence. Its `kept` nodes stay where they are."""
     if not graph.edges:
         return
     width = graph.usual_width()
@@ -29,7 +29,7 @@ def untangle(graph: Graph) -> None:
     for edge in list(rungs(graph, width)):
         graph.remove(edge)
     graph.merge_chains()
-    merge_crossroads(graph, width)
+    merge_crossroads(graph, width, set(graph.kept))
 
 
 def close_slivers(graph: Graph, width: float) -> None:

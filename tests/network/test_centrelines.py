@@ -12,7 +12,7 @@ from waytrace.errors import InputError
 from waytrace.imagery import Image
 from waytrace.imagery.source import ArraySource
 from waytrace.network import centrelines as module
-from waytrace.network.centrelines import Settings, centrelines
+from waytrace.network.centrelines import CentrelineSettings, centrelines
 from waytrace.network.known import KnownRoads
 from waytrace.network.lines import length, resample, smooth
 from waytrace.synthetic import generate
@@ -25,7 +25,7 @@ def drawn(*lines, size=200):
 
 
 def roads_of(mask, **settings):
-    return centrelines(Image(ArraySource(mask), "optical"), Settings(**settings))
+    return centrelines(Image(ArraySource(mask), "optical"), CentrelineSettings(**settings))
 
 
 def degrees(roads):
@@ -86,7 +86,7 @@ def test_tile_borders_leave_no_break(monkeypatch):
 
 def test_a_threshold_must_be_a_probability():
     with pytest.raises(InputError, match="between 0 and 1"):
-        Settings(threshold=1.5)
+        CentrelineSettings(threshold=1.5)
 
 
 polylines = st.lists(st.tuples(st.integers(0, 300), st.integers(0, 300)), min_size=2, max_size=6, unique=True)

@@ -5,13 +5,16 @@ from collections import Counter
 import cv2
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial import cKDTree
 from shapely.geometry import LineString, MultiLineString, Point
 
 from waytrace.imagery import Image
 from waytrace.imagery.source import ArraySource
 from waytrace.imagery.writing import write_raster
 from waytrace.jobs import SILENT
-from waytrace.network.centrelines import Settings, network_of
+from waytrace.network.centrelines import CentrelineSettings, network_of
 from waytrace.network.lines import angle_of, coordinates, cross, unit, wrapped
 from waytrace.synthetic import generate
 from waytrace.trackers.api import trace_steps
@@ -35,7 +38,7 @@ def turned(points, angle):
 
 
 def roads_of(*bands, **settings):
-    return network_of(Image(ArraySource(np.array(bands)), "optical"), Settings(**settings), SILENT, "test")
+    return network_of(Image(ArraySource(np.array(bands)), "optical"), CentrelineSettings(**settings), SILENT, "test")
 
 
 def junctions(roads):
@@ -161,6 +164,16 @@ def test_a_street_over_a_road_with_ramps_and_no_side_streets_gets_no_node(joinin
     places = sorted({place for road in roads for place in road.overpasses}, key=lambda place: place[1])
     assert np.reshape(places, (-1, 2)) == pytest.approx(np.array([(140, 230), (140, 250)])[:count], abs=1)
     assert len(junctions(roads)) == 3 - count
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 10_000), st.floats(1.5, 5))
+def test_any_tangle_gives_finite_lines_that_share_their_nodes(seed, grain):
+    noise = cv2.GaussianBlur(np.random.default_rng(seed).normal(size=(140, 140)), (0, 0), grain, sigmaY=2 * grain)
+    for road in (roads := roads_of(np.float32(noise / noise.std() + 0.5).clip(0, 1))):
+        assert 0 <= road.confidence <= 1 and np.abs(coordinates(road.line) - 70).max() <= 70 and road.line.length > 0
+    ends = np.array(list({road.line.coords[end] for road in roads for end in (0, -1)})).reshape(-1, 2)
+    assert not cKDTree(ends).query_pairs(1e-6)
 
 
 @pytest.mark.parametrize(("edge", "clicks"), [(150, 0), (236, 0), (236, 1), (241, 1), (246, 0), (246, 1), (300, 0)])

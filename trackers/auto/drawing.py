@@ -13,10 +13,12 @@ from ...network.drawing import as_road
 from ...network.graph import XY, Graph, Node, edge_along
 from ...network.lines import distances, length, normals, resample, runs
 from ...network.shaping import Stretch, shape, whole
+from ...network.untangling import untangle
 from ...network.widths import REACH_PX, steady_width, surface_widths, width_between_edges
 from .settings import METHOD, ROAD_PX
 from .view import View
 
+FEW_EDGES = 2
 CONTEXT_PX = 48  # edges should go on so far beyond the reach, so that its rim changes no junction
 ON_KNOWN_PX = 0.01
 WIDTH_STEP_PX = 4.0
@@ -36,6 +38,8 @@ def draw_network(
         stays = (known.nearest(np.array(ends))[0] < ON_KNOWN_PX) | (view.is_one_way & (view.click == ends).all(axis=1))
         graph.kept.update(end for end, flag in zip(ends, stays) if flag)
     graph.merge_chains()
+    if len(graph.edges) > FEW_EDGES:  # the clicked road, known roads and the tiles' seams have tied new knots
+        untangle(graph)
     roads = []
     for street in map(whole, shape(graph, _tolerance_px(view), graph.kept, known, least_width=ROAD_PX)):
         if pieces := list(_in_reach(view, street)):

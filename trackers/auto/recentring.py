@@ -11,7 +11,7 @@ from shapely.geometry import LineString
 from ...errors import InputError, SeedError
 from ...imagery import Image
 from ...network import Road
-from ...network.lines import coordinates, length, normals, resample, smooth
+from ...network.lines import coordinates, length, points_across, resample, smooth
 from ..request import Request
 from .drawing import as_edge, draw_road, measure_width
 from .follow import HALF_GAIN_LOGITS
@@ -60,7 +60,7 @@ def _centred(view: View, line: LineString, is_bold: bool) -> tuple[np.ndarray, n
     """The points and their confidence. A bold move goes further, and trusts fainter evidence."""
     points = resample(view.image.grid.to_pixel(coordinates(line)), STEP_PX)
     offsets = OFFSETS if is_bold else OFFSETS[np.abs(OFFSETS) <= NEAR_PX]
-    across = points[:, None] + normals(smooth(points, 4.0))[:, None] * offsets[:, None]
+    across = points_across(smooth(points, 4.0), offsets)
     likelihood = likelihood_at(view, Adaptation())
     logits = likelihood.along(across)
     # Where the model does not know this road, go by its appearance too.
