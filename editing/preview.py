@@ -106,19 +106,13 @@ class Preview:
         else:
             self._run(self.undone.pop())
 
-    def drop_current(self) -> None:
-        """Forget the edits since the last discard, for good."""
-        kept = len(self.edits) - len(self.current)
-        del self.edits[kept:], self._results[kept + 1 :]
-        self.undone, self._undone_results = [], []
-
     def reselect(self, chosen: Mapping[Reselect, Sequence[Line]]) -> None:
         """Put other lines in place of those of each auto trace, and make the user's corrections again."""
-        edits, undone = self.current, self.undone
-        self.drop_current()
+        edits = self.current
+        kept = len(self.edits) - len(edits)
+        del self.edits[kept:], self._results[kept + 1 :], self._undone_results[:]
         for edit in edits:
             self._run(replace(edit, added=chosen[edit.reselect]) if edit.reselect and edit.reselect in chosen else edit)
-        self.undone = undone
 
     def add_to(self, sheet: Sheet) -> None:
         """Put the roads on a sheet as drafts, ready to be connected."""

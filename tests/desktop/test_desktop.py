@@ -312,12 +312,14 @@ def test_make_permanent_doubles_nothing_and_undo_ignores_the_highlighted_layer(q
 def test_a_click_on_an_overpass_never_accepts_the_preview_and_closing_the_project_asks_first(qgis, shared_data):
     qgis.open_scene({"Massachusetts": shared_data / "massachusetts" / "val" / "24478825.tif"})
     qgis.zoom(OVERPASS, 300)
+    qgis.ask("project.setDirty(False)")
     qgis.click((244860, 882850))
     qgis.click(OVERPASS)
     assert not qgis.roads()
     qgis.ask("QTimer.singleShot(0, iface.actionNewProject().trigger)")
     qgis.wait("QApplication.activeModalWidget() is not None")
-    qgis.ask("QApplication.activeModalWidget().reject()")
+    qgis.focus()
+    qgis.key("Escape")
     qgis.focus()
     assert length(qgis.preview()) > 300
 

@@ -141,14 +141,19 @@ def test_no_click_on_the_preview_accepts_it(user, zoom):
         assert not user.roads() and user.previewed_m > 490
 
 
-def test_a_discard_can_be_undone_even_after_the_next_road(user):
+def test_a_discard_can_be_undone_until_other_roads_are_accepted(user):
     user.click((200, 100))
     length = user.previewed_m
+    user.key("Escape")
+    user.click((220, 200))
+    for _ in range(2):
+        user.key("Z", CTRL)
+    assert user.previewed_m == length
     user.key("Escape")
     user.draw((10, 10), (30, 10))
     for _ in range(2):
         user.key("Z", CTRL)
-    assert user.previewed_m == length and not user.roads()
+    assert not user.previewed_m and not user.roads()
 
 
 def test_a_preview_makes_qgis_ask_before_closing_and_is_saved_with_the_project(user, saved, tmp_path):

@@ -23,7 +23,7 @@ class NewLayer:
 
     def scratch(self) -> None:
         layer_id = self._adopt(self._make())
-        message = tr("This is a scratch layer: its roads are lost when QGIS closes, unless you make it permanent.")
+        message = tr("A scratch layer is lost when QGIS closes.")
         self._status.offer(message, tr("Save as GeoPackage…"), lambda: self._save(find_layer(layer_id)))
 
     def geopackage(self) -> None:

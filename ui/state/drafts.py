@@ -61,7 +61,8 @@ class Drafts(QObject):
             self.edit(Edit(is_discard=True))
 
     def drop_accepted(self) -> None:
-        self.preview.drop_current()
+        """An earlier discard is forgotten too, so that Undo then takes only the layer's steps."""
+        self.preview = Preview(self.preview.unit)
         self.changed.emit()
 
     def forget_restored_cuts(self, sheet: Sheet) -> None:
