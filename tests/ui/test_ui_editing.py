@@ -182,6 +182,18 @@ def test_settings_are_kept_with_the_project(user, tmp_path):
     assert user.bench.workspace.settings == settings and user.bench.tally.clicks == 1
 
 
+def test_a_project_of_the_first_release_keeps_its_settings_and_tally(user):
+    target = user.target.id()
+    user.unload()
+    write_entry("settings", {"target": target, "reach": "distance", "distance_m": 750, "width_m": 9.0})
+    write_entry("tally", {"metres": 1234.5, "clicks": 7})
+    write_entry("review", {"rejected": {target: [3]}})
+    user.load()
+    settings = user.bench.workspace.settings
+    assert (settings.target, settings.distance_m, settings.width_m, settings.tolerance_m) == (target, 750, 9, 0)
+    assert user.panel.tally.text() == "Mapped: 1.23 km   Clicks: 7" and user.digitizer.review.rejected == {target: {3}}
+
+
 def test_damaged_settings_fall_back_to_the_defaults(user):
     user.unload()
     write_entry("settings", {"eagerness": "high", "reach": "the moon", "gesture": "wave", "split": False, "x": 1})
