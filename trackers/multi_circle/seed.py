@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -40,12 +41,13 @@ def ribbons(surface: Surface, click: np.ndarray, directions: np.ndarray, widths:
     across = np.arange(-HALF_SPAN_PX, HALF_SPAN_PX + 1)
     along = np.arange(-HALF_LENGTHS_PX[-1], HALF_LENGTHS_PX[-1] + 1, SPACING_PX)
     samples = np.delete(surface.sample(np.tile(click, (len(directions), 1)), directions, across, along), SMOOTH, axis=0)
-    found = []
+    found = []  # rows of score, direction, shift, width and half length
     for half in HALF_LENGTHS_PX:
         skip = (HALF_LENGTHS_PX[-1] - half) // SPACING_PX
         strips = samples[:, :, skip : len(along) - skip]
         sections = strips.mean(axis=2)
-        unevenness = np.sqrt(((strips - sections[:, :, None]) ** 2).sum(axis=0)).mean(axis=1)
+        residuals = strips - sections[:, :, None]
+        unevenness = np.sqrt(np.einsum("c...,c...->...", residuals, residuals)).mean(axis=1)
         sums = np.cumsum(np.concatenate([sections, unevenness[None]]), axis=1)
         for width in widths:
             shifts = np.arange(-min(width // 2 + 1, 7), min(width // 2 + 1, 7) + 1)
@@ -60,17 +62,13 @@ def ribbons(surface: Surface, click: np.ndarray, directions: np.ndarray, widths:
             ]
             scores = (np.minimum(*contrasts) + 0.25 * np.maximum(*contrasts)) / (road[3] + 2 * NOISE)
             scores *= half**0.4 * np.exp(-0.5 * (shifts[:, None] / (width / 2 + 1)) ** 2)
-            found += [
-                (best, index, shifts[row], width, half)
-                for index, (best, row) in enumerate(zip(scores.max(axis=0), scores.argmax(axis=0)))
-            ]
+            best = scores.max(axis=0), directions, shifts[scores.argmax(axis=0)]
+            found += [(*row, width, half) for row in np.transpose(best).tolist()]
     poses: list[Pose] = []
-    for _, index, shift, width, half in sorted(found, reverse=True):
-        pose = Pose(
-            click + shift * unit(directions[index] + np.pi / 2), float(directions[index]), float(width), 0.6 * half
-        )
+    for _, direction, shift, width, half in sorted(found, reverse=True):
+        pose = Pose(click, direction, float(width), 0.6 * half)
         if not any(alike(pose, other) for other in poses):
-            poses.append(pose)
+            poses.append(replace(pose, colrow=click + shift * unit(direction + np.pi / 2)))
             if len(poses) == SHORTLIST:
                 break
     return poses
@@ -78,7 +76,7 @@ def ribbons(surface: Surface, click: np.ndarray, directions: np.ndarray, widths:
 
 def alike(first: Pose, second: Pose) -> bool:
     ratio = first.width_px / second.width_px
-    return abs(np.sin(first.heading - second.heading)) < 0.3 and 0.6 < ratio < 1 / 0.6
+    return 0.6 < ratio < 1 / 0.6 and abs(math.sin(first.heading - second.heading)) < 0.3
 
 
 def _along_edges(surface: Surface, pose: Pose) -> Pose:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import cv2
@@ -42,10 +43,11 @@ class Layers:
 
     def __init__(self, image: Image) -> None:
         self.image = image
+        self._tone = lru_cache(4)(self._read_tone)  # both layers need it, one soon after the other
         self.planes = Tiles(self._planes, TILE_PX)
         self.segments = Tiles(self._segments, TILE_PX)
 
-    def _tone(self, tile: Window) -> np.ndarray:
+    def _read_tone(self, tile: Window) -> np.ndarray:
         """The tile with its margin."""
         tone = fill_with_nearest(self.image.tone.read(tile.grown(MARGIN_PX)))
         is_speckled = self.image.sensor == "sar"

@@ -8,6 +8,7 @@ from waytrace.imagery.edges import EdgesInBox, segment_sequences
 from waytrace.imagery.smoothing import l0_smooth
 from waytrace.imagery.source import ArraySource
 from waytrace.network.lines import unit
+from waytrace.synthetic import generate
 from waytrace.trackers import Request
 from waytrace.trackers.multi_circle.follow import FAN, step_length
 from waytrace.trackers.multi_circle.matching import correlation, match
@@ -76,3 +77,13 @@ def test_flat_patches_correlate_with_nothing():
 
 def test_the_step_shrinks_in_a_bend_and_grows_where_the_road_is_hidden():
     assert step_length(0.6, 2, 10) < step_length(0, 2, 10) < step_length(0, -2, 10)
+
+
+def test_clicks_at_another_scale_share_one_image_and_its_tiles():
+    """The scale is a multiple of the pixel's size at the click, which differs a little from place to place."""
+    image = generate(0, 256).image()
+    clicks = image.grid.to_map([(10, 10), (240, 240)])
+    sizes_m = [3 * image.grid.resolution_m(click) for click in clicks]
+    first, second = (Surface(image, Request([click]), size_m) for click, size_m in zip(clicks, sizes_m))
+    assert sizes_m[0] != sizes_m[1]
+    assert first.image is second.image
