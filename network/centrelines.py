@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
@@ -19,7 +20,7 @@ from .road import Road
 from .shaping import shape, whole
 from .skeleton import chains, crest
 from .untangling import untangle
-from .widths import steady_width
+from .widths import MASK_EDGE, SURFACE_EDGE, steady_width, surface_widths
 
 TILE_PX = 1024
 HALO_PX = 64  # thinning looks about half a width far, so tiles agree on roads up to 100 px wide
@@ -99,7 +100,8 @@ def tile_chains(image: Image, core: Window, threshold: float, top: float = 1.0) 
     window = core.grown(HALO_PX).clipped(image.grid.window)
     probability, *surface = np.fmax(image.values.read(window), 0) / np.float32(top)
     mask = crest(cv2.GaussianBlur(probability, (3, 3), 0.6), FAINT_SHARE * threshold)
-    return chains(mask, probability, window, core, surface[0] if surface else probability / min(1, 2 * threshold))
+    pavement, edge = (surface[0], SURFACE_EDGE) if surface else (probability / min(1, 2 * threshold), MASK_EDGE)
+    return chains(mask, probability, window, core, partial(surface_widths, pavement, edge=edge))
 
 
 def join_chains(

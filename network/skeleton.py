@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import cv2
 import numpy as np
@@ -11,12 +11,11 @@ from skimage.morphology import skeletonize
 from ..imagery import Window
 from ..imagery.strips import MAX_POINTS, sample_points
 from .lines import unit
-from .widths import surface_widths
 
 CREST_SHARE = 0.6
 CREST_PX = 9
 DISC = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (CREST_PX, CREST_PX))
-VALLEY_SHARE = 0.8  # of the crests on both sides
+VALLEY_SHARE = 0.75  # of the crests on both sides
 AXIS_PX = 4
 FLANK = (0.5, 0.9)  # as shares of the peak: the middle is between the flanks, however uneven the top
 HOLE_PX = 40  # a hole of smaller area is a car or noise, not a traffic island
@@ -42,14 +41,13 @@ def chains(
     probability: np.ndarray,
     window: Window,
     core: Window | None = None,
-    surface: np.ndarray | None = None,
+    measure: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
     centre: bool = True,
 ) -> list[np.ndarray]:
     """The skeleton of `mask`, which covers `window`, as runs of (col, row, confidence, width_px) between its nodes.
 
     With a `core`, only the links that start inside it are kept, so the chains of neighbouring cores meet end to end.
-    With the probability of a `surface`, a fifth column gives the pavement's width. Unless `centre`, the points stay on
-    their pixels.
+    `measure` adds a column from the window's points and the normals there. Unless `centre`, points stay on pixels.
     """
     if not mask.any():
         return []
@@ -68,13 +66,13 @@ def chains(
         starts = np.flatnonzero(flat[pixels + move] & allowed & owned)
         links.append([starts, np.searchsorted(pixels, pixels[starts] + move)])
     is_shared = ~(core or window.grown(2)).grown(-1).contains(table[:, :2])  # two tiles must agree on these exactly
-    if centre or surface is not None:
+    if centre or measure:
         points, normals = table[:, :2] - window.origin, _normals(skeleton, rows, cols)
         moves = normals * _offsets(probability, points, normals, half_width + 1)[:, None] * centre
         moves[is_shared] = 0
         table[:, :2] += moves
-        if surface is not None:
-            table = np.column_stack([table, surface_widths(surface, points + moves, normals)])
+        if measure:
+            table = np.column_stack([table, measure(points + moves, normals)])
     return [table[run] for run in _walk(np.concatenate(links, axis=1), is_shared)]
 
 
