@@ -17,7 +17,7 @@ from .drawing import as_road
 from .graph import PAVED, WIDTH, XY, Graph, node_at
 from .repair import bridge_gaps, prune_spurs, reach_border, trim_tails
 from .road import Road
-from .shaping import shape, whole
+from .shaping import Stretch, shape, whole
 from .skeleton import chains, crest
 from .untangling import untangle
 from .widths import MASK_EDGE, SURFACE_EDGE, steady_width, surface_widths

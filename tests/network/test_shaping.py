@@ -151,8 +151,10 @@ def test_an_island_in_a_wide_road_gives_no_second_line():
 
 def test_width_is_steady_along_a_street_and_empty_where_no_pavement_shows():
     main, sides = [(20, 240), (460, 240)], ([(140, 240), (140, 60)], [(330, 240), (330, 440)])
-    surface = np.maximum(evidence(main, width=12), evidence([(160, 250), (300, 250)], width=14))  # with a lay-by
-    roads = roads_of(evidence(main, *sides), np.maximum(surface, evidence(sides[0], width=5)))
+    surface = np.maximum(
+        evidence(main, width=12, blur=0.5), evidence([(160, 250), (300, 250)], width=14)
+    )  # with a lay-by
+    roads = roads_of(evidence(main, *sides), np.maximum(surface, evidence(sides[0], width=5, blur=0.5)))
     by_row = sorted(roads, key=lambda road: road.line.centroid.y)
     assert len({road.width_m for road in by_row[1:4]}) == 1
     assert [road.width_m for road in by_row] == pytest.approx([5, 12, 12, 12, np.nan], rel=0.15, nan_ok=True)
