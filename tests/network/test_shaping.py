@@ -157,7 +157,7 @@ def test_width_is_steady_along_a_street_and_empty_where_no_pavement_shows():
     roads = roads_of(evidence(main, *sides), np.maximum(surface, evidence(sides[0], width=5, blur=0.5)))
     by_row = sorted(roads, key=lambda road: road.line.centroid.y)
     assert len({road.width_m for road in by_row[1:4]}) == 1
-    assert [road.width_m for road in by_row] == pytest.approx([5, 12, 12, 12, np.nan], rel=0.15, nan_ok=True)
+    assert [road.width_m for road in by_row] == pytest.approx([5, 12, 12, 12, np.nan], abs=1, nan_ok=True)
 
 
 @pytest.mark.parametrize(("joining", "count"), [(arc((250, 400), 150, -90, 0), 2), ([(330, 250), (330, 440)], 0)])
