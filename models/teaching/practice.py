@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...imagery import Window
 from ...network.painting import distance_to_lines
 from .learner import Learner, Predictor
 from .optimiser import Optimiser
-from .patches import PATCH_PX, Patches
+from .patches import PATCH_PX, Patch, Patches
 from .targets import aligned, road_shape, unmapped_road
 from .tiles import Kind, Tile
 
@@ -20,8 +21,12 @@ BATCH, REMEMBERED_PATCHES = 6, 2
 RATES = (8e-3, 3e-3)  # for imagery that is new to the model, and that it knows
 WARM_UP_SHARE, COOL_DOWN_SHARE = 0.03, 0.7
 ALIGNING_SHARES = (0.35, 0.6)  # between these shares of a lesson, the model comes to be trusted to move the lines
-ROAD_WEIGHT, REJECTED_WEIGHT = 1.2, 3.0  # against a pixel of ground
+# Against a pixel of ground. On new imagery a wrong branch costs the user more than a missed one.
+ROAD_WEIGHTS, REJECTED_WEIGHT = (0.75, 1.0), 3.0
+# At first roads count so much more, or a model that cannot yet tell them would only learn to draw nothing.
+HEAD_START, HEAD_START_STEPS = 3.0, 40
 OTHER_OUTPUT_WEIGHT = 0.3  # against the output that is followed
+LEAST_ROAD_SHARE = 0.002  # of a batch's pixels, so that one with no road gives no huge gradient
 NEAR_PX = 5.0  # within this of a line, what a model finds is that mapped road
 
 
@@ -46,37 +51,51 @@ class Practice:
 
     def step(self, done: float) -> None:
         """Learn from one batch, at the rate for a lesson of which that share is done."""
-        patches, followed, familiarity = (
-            [source.draw() for source in self._sources],
-            self.earlier.followed,
-            self.familiarity,
-        )
-        tones, kinds = np.array([patch.tones for patch in patches]), np.array([patch.kinds for patch in patches])
-        logits = self.learner.forward(tones)
-        probability, earlier = expit(logits), np.zeros_like(logits)
-        if asked := BATCH if familiarity else self._remembered:
+        patches = [source.draw() for source in self._sources]
+        logits = self.learner.forward(tones := np.array([patch.tones for patch in patches]))
+        earlier = np.zeros_like(logits)
+        if asked := BATCH if self.familiarity else self._remembered:
             earlier[:asked] = self.earlier(tones[:asked])
+        gradients = self.learner.backward(self._gradient(patches, logits, earlier, done))
+        schedule = min((done + 0.005) / WARM_UP_SHARE, 1, (1 - done) / COOL_DOWN_SHARE)
+        self._optimiser.step(gradients, schedule * self._by_familiarity(RATES))
+
+    def _gradient(self, patches: Sequence[Patch], logits: np.ndarray, earlier: np.ndarray, done: float) -> np.ndarray:
+        """Of the loss, at the logits. The optimiser heeds no scale, so the loss is a sum and not a mean."""
+        followed, familiarity, probability = self.earlier.followed, self.familiarity, expit(logits)
         belief = probability + familiarity * (earlier - probability)
         belief[: self._remembered] = earlier[: self._remembered]
 
         trust = max(familiarity, float(np.interp(done, ALIGNING_SHARES, (0, 1))))
-        lines = (
-            [aligned(road, trust * own) for road in patch.roads] for patch, own in zip(patches, belief[:, followed])
-        )
-        distance = np.array([distance_to_lines(roads, Window(0, 0, PATCH_PX, PATCH_PX)) for roads in lines])
+        guides, window = trust * belief[:, followed], Window(0, 0, PATCH_PX, PATCH_PX)
+        lines = ([aligned(road, guide) for road in patch.roads] for patch, guide in zip(patches, guides))
+        distance = np.array([distance_to_lines(roads, window) for roads in lines])
+        kinds = np.array([patch.kinds for patch in patches])
         self.completeness.count(logits[:, followed], earlier[:, followed], distance, kinds)
 
         gradient, completeness = np.empty_like(logits), self.completeness.share(familiarity)
         weight = np.where(kinds == Kind.REJECTED, np.float32(REJECTED_WEIGHT), kinds != Kind.UNSEEN)
+        head_start = (1 - familiarity) * HEAD_START * math.exp(-self._optimiser.steps / HEAD_START_STEPS)
+        road_weight = self._by_familiarity(ROAD_WEIGHTS) + head_start
         for index, output in enumerate(self.earlier.outputs):
+            own = probability[:, index]
             sure, likely = road_shape(output, distance, belief[:, index], earlier[:, index], familiarity)
             other = np.maximum(likely, unmapped_road(belief[:, index], kinds, completeness) * (distance > NEAR_PX))
-            # Of the cross-entropy. The optimiser heeds no scale, so it is a sum and not a mean.
-            own = probability[:, index]
-            gradient[:, index] = ROAD_WEIGHT * sure * (own - 1) + (1 - sure) * (own - other)
-            gradient[:, index] *= weight if index == followed else OTHER_OUTPUT_WEIGHT * weight
-        schedule = min((done + 0.005) / WARM_UP_SHARE, 1, (1 - done) / COOL_DOWN_SHARE)
-        self._optimiser.step(self.learner.backward(gradient), schedule * float(np.interp(familiarity, (0, 1), RATES)))
+            entropy = road_weight * sure * (own - 1) + (1 - sure) * (own - other)
+            # A model that knows the imagery also keeps the Dice loss of its training, and so its confidence.
+            dice = familiarity * dice_gradient(own, sure + (1 - sure) * other, weight > 0)
+            gradient[:, index] = (entropy + dice) * weight * (1 if index == followed else OTHER_OUTPUT_WEIGHT)
+        return gradient
+
+    def _by_familiarity(self, values: tuple[float, float]) -> float:
+        return float(np.interp(self.familiarity, (0, 1), values))
+
+
+def dice_gradient(probability: np.ndarray, target: np.ndarray, is_seen: np.ndarray) -> np.ndarray:
+    """At the logits, of the Dice loss that `training.loop` has for the centreline, times the number of pixels."""
+    total = ((probability**2 + target**2) * is_seen).sum() + LEAST_ROAD_SHARE * is_seen.size
+    dice = 2 * (probability * target * is_seen).sum() / total
+    return 2 * is_seen.sum() / total * probability * (1 - probability) * (dice * probability - target)
 
 
 class Completeness:

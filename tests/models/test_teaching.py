@@ -3,6 +3,7 @@
 import itertools
 import resource
 import signal
+from functools import partial
 
 import numpy as np
 import onnx
@@ -11,39 +12,42 @@ from osgeo import gdal
 from qgis.core import QgsProcessingException
 from shapely.affinity import translate
 from shapely.geometry import LineString, box
+from teaching_aids import write_lesson
 
 from waytrace.__main__ import main
+from waytrace.cli.teach import read_shapes
 from waytrace.errors import CancelledError, InputError, ModelError, OutputError
-from waytrace.imagery import Grid, Image, Window
+from waytrace.imagery import Grid, Image, Window, open_image
 from waytrace.imagery.source import ArraySource
 from waytrace.jobs import Feedback
 from waytrace.models.runtime import load_model
 from waytrace.models.segment import Segmentation
 from waytrace.models.shipped import SHIPPED, model_path
-from waytrace.models.teaching import Mapped, teach
+from waytrace.models.teaching import Mapped, lesson, teach
 from waytrace.models.teaching.ground import plan_blocks
 from waytrace.models.teaching.learner import Learner, Predictor
 from waytrace.models.teaching.memory import recall
 from waytrace.models.teaching.patches import Patches
 from waytrace.models.teaching.practice import Practice
 from waytrace.models.teaching.proof import Score
+from waytrace.models.teaching.schedule import Schedule
 from waytrace.models.teaching.targets import aligned, unmapped_road
 from waytrace.models.teaching.tiles import Kind, TileReader
 from waytrace.network.lines import coordinates, resample
 from waytrace.network.painting import distance_to_lines
+from waytrace.synthetic.scene import ORIGIN
 from waytrace.trackers import trace
 
 CANALS = [np.array([(0, row), (320, row + 40)]) for row in (30, 140, 250)]
 
 
-def ticking(ticks):
-    """A clock by which a minute has gone after so many looks at it, whatever the machine. A step looks twice."""
-    count = itertools.count()
-    return lambda: 60 * next(count) / ticks
-
-
 def predictor(name):
     return Predictor(model_path(name), load_model(name).card)
+
+
+@pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    return write_lesson(tmp_path_factory.mktemp("small"))
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +69,9 @@ def taught(town, chart, tmp_path_factory):
     image = Image(ArraySource(chart.repeat(2, axis=1).repeat(2, axis=2), Grid(640, 640), "chart"), "optical")
     roads = [LineString(2 * town.grid.to_pixel(coordinates(road))) for road in town.roads]
     mapped = Mapped([translate(road, 3, 3) for road in roads], [LineString(2 * canal) for canal in CANALS])
-    return image, roads, path, teach(image, mapped, path, minutes=1, resolution_m=2, clock=ticking(60))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(lesson, "MOST_EPOCHS", 7)
+        return image, roads, path, teach(image, mapped, path, minutes=60, resolution_m=2)
 
 
 def test_a_lesson_learns_what_is_a_road_on_this_map_and_what_is_not(taught):
@@ -161,14 +167,26 @@ def test_a_model_does_not_win_by_drawing_less():
     assert not Score(100, 60, 70, 10).beats(earlier) and Score(100, 90, 120, 30).beats(earlier)
 
 
-def test_a_lesson_that_gains_nothing_leaves_the_earlier_weights(town, tmp_path):
-    outcome = teach(town.image("sar"), Mapped(town.roads), tmp_path / "a.onnx", model="sar", clock=ticking(0.01))
+def test_a_lesson_that_gains_nothing_leaves_the_earlier_weights(small, tmp_path):
+    roads = Mapped(read_shapes(str(small["roads"]), "LineString", ""))
+    outcome = teach(open_image(small["map"]), roads, tmp_path / "a.onnx", model=small["model"], minutes=1e-9)
     assert not outcome.is_better and "the earlier model stays" in str(outcome)
-    kept, shipped = (onnx.load(path).graph.initializer for path in (tmp_path / "a.onnx", model_path("sar")))
-    assert list(kept) == list(shipped)
+    kept, earlier = (onnx.load(path).graph.initializer for path in (tmp_path / "a.onnx", small["model"]))
+    assert list(kept) == list(earlier)
 
 
-def test_unusable_roads_are_refused_with_the_cause(town, tmp_path):
+@pytest.mark.parametrize(("merits", "steps"), [([0.5, 0.4], 144), ([0.4, 0.6, 0.6, 0.5], 576), ([0.6, 0.7] * 2, 576)])
+def test_a_lesson_ends_early_after_two_checks_without_a_gain(merits, steps):
+    schedule, results = Schedule(0.5), iter(merits)
+    for count in itertools.count(1):
+        if schedule.step(count / 1000) >= 1:
+            break
+        if schedule.wants_check:
+            schedule.check(next(results))
+    assert count == pytest.approx(steps, abs=1)
+
+
+def test_unusable_roads_are_refused_with_the_cause(town, small, tmp_path):
     stub = LineString(town.grid.to_map([(10, 10), (90, 10)]))
     blank = Image(ArraySource(np.full((320, 320), np.nan, np.float32), town.grid, "blank"), "optical")
     for image, mapped, cause in [
@@ -179,7 +197,7 @@ def test_unusable_roads_are_refused_with_the_cause(town, tmp_path):
         (town.image(), Mapped(town.roads, complete=[box(0, 0, 9, 9)]), "area is not on"),
     ]:
         with pytest.raises(InputError, match=cause):
-            teach(image, mapped, tmp_path / "a.onnx", resolution_m=1)
+            teach(image, mapped, tmp_path / "a.onnx", model=small["model"], resolution_m=1)
     assert not list(tmp_path.iterdir())
 
 
@@ -188,38 +206,40 @@ def test_a_model_that_cannot_be_taught_is_refused(town, make_model, tmp_path):
         teach(town.image(), Mapped(town.roads), tmp_path / "a.onnx", model=make_model(output="softmax"))
 
 
-def test_a_cancel_or_a_full_disk_leaves_the_earlier_file(town, tmp_path):
+def test_a_cancel_or_a_full_disk_leaves_the_earlier_file(town, small, tmp_path):
     (path := tmp_path / "a.onnx").write_text("earlier")
-    shares = []
+    shares, start = [], partial(teach, town.image(), Mapped(town.roads), path, model=small["model"])
     with pytest.raises(CancelledError):
-        teach(town.image(), Mapped(town.roads), path, feedback=Feedback(shares.append, lambda: len(shares) > 3))
+        start(feedback=Feedback(shares.append, lambda: len(shares) > 3))
     limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
     try:
         with pytest.raises(OutputError, match=r"Cannot write a\.onnx.*Free some space"):
-            teach(town.image(), Mapped(town.roads), path)
+            start()
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "earlier"
 
 
-def test_the_toolbox_teaches_a_model_that_extraction_takes(town, town_files, run_algorithm, make_layer, feedback):
-    area = make_layer("Polygon", "EPSG:32633", [box(*town.roads[0].bounds)])
-    results = run_algorithm("teach", INPUT=town_files["optical"], ROADS=town_files["roads"], AREA=area, MINUTES=0.001)
-    assert results["FOUND_BEFORE"] > 0.5 and "Learnt from" in " ".join(feedback.infos + feedback.warnings)
-    assert run_algorithm("extract", INPUT=town_files["optical"], MODEL=results["OUTPUT"])["OUTPUT"].featureCount()
+def test_the_toolbox_teaches_a_model_that_extraction_takes(small, run_algorithm, make_layer, feedback, monkeypatch):
+    monkeypatch.setattr(lesson, "MOST_EPOCHS", 4)
+    area = make_layer("Polygon", "EPSG:32633", [box(ORIGIN[0], ORIGIN[1] - 200, ORIGIN[0] + 200, ORIGIN[1])])
+    given = {"INPUT": small["map"], "ROADS": small["roads"], "MODEL": small["model"]}
+    results = run_algorithm("teach", **given, AREA=area)
+    assert results["IS_BETTER"] and results["FOUND"] > 0.9 and "Learnt from" in " ".join(feedback.infos)
+    roads = run_algorithm("extract", INPUT=small["map"], MODEL=results["OUTPUT"])["OUTPUT"]
+    assert sum(road.geometry().length() for road in roads.getFeatures()) == pytest.approx(868, rel=0.05)
     with pytest.raises(QgsProcessingException, match=r"ending \.onnx"):
-        run_algorithm(
-            "teach", INPUT=town_files["optical"], ROADS=town_files["roads"], OUTPUT=results["OUTPUT"] + ".tif"
-        )
+        run_algorithm("teach", **given, OUTPUT=results["OUTPUT"] + ".tif")
 
 
-def test_the_command_line_takes_roads_in_any_crs_and_replaces_no_model_unasked(town_files, tmp_path, capsys):
+def test_the_command_line_takes_roads_in_any_crs_and_replaces_no_model_unasked(small, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(lesson, "MOST_EPOCHS", 4)
     roads, model = str(tmp_path / "lonlat.gpkg"), tmp_path / "a.onnx"
-    gdal.VectorTranslate(roads, str(town_files["roads"]), dstSRS="EPSG:4326", geometryType="MULTILINESTRINGZ")
-    command = ["teach", str(town_files["optical"]), roads, "-o", str(model), "--minutes", "0.001"]
-    assert main(command) == 0 and "Learnt from" in capsys.readouterr().out and load_model(model).has_features
+    gdal.VectorTranslate(roads, str(small["roads"]), dstSRS="EPSG:4326", geometryType="MULTILINESTRINGZ")
+    command = ["teach", str(small["map"]), roads, "-o", str(model), "--model", str(small["model"])]
+    assert main(command) == 0 and "is better" in capsys.readouterr().out and load_model(model).card.taught_at
     for more, cause in [
         ([], "Add --overwrite"),
         (["--overwrite", "--area", roads], "other shapes than Polygons"),
