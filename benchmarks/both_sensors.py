@@ -56,3 +56,5 @@ def run() -> Iterator[Figure]:
         savings[name] = scores["saving"]
         yield from digitizer_figures(f"los-angeles/val, clouded, {name}", scores)
     yield Figure("both: times the saving of the better alone", savings.pop("both") / max(savings.values()), 1.2)
+    for name in ("optical alone", "both"):
+        yield Figure(f"los-angeles/val, clear, {name}: saving", digitize_pairs(scenes, CASES[name], False)["saving"])
