@@ -81,7 +81,9 @@ class FileSource(Source):
         if self._palette is not None:
             self.band_names, self.shown_bands = ("",) * 3, (0, 1, 2)
         self.sensor = stated_sensor(file)
-        self._is_signed_byte = bands[0].GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE"  # GDAL < 3.7
+        self._is_signed_byte = not hasattr(gdal, "GDT_Int8") and (  # GDAL has a type for it from 3.7
+            bands[0].GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE"
+        )
         is_scaled = (bands[0].GetScale() or 1, bands[0].GetOffset() or 0) != (1, 0)
         self.is_byte = bands[0].DataType == gdal.GDT_Byte and not (self._is_signed_byte or is_scaled)
         transform = dataset.GetGeoTransform(can_return_null=True)

@@ -15,12 +15,15 @@ from ..jobs import whole_file
 from .files import gdal_errors
 from .grid import Grid, Window
 
+BLOCK_PX = 256  # GDAL's own for a tiled GeoTIFF
+PROBLEM = "Cannot write {name}: {cause}. Check the folder and the free space on its disk."
+
 
 class RasterWriter:
     """An open GeoTIFF that takes one window at a time."""
 
     def __init__(self, path: Path, grid: Grid, dtype: Any, bands: int, nodata: float | None) -> None:
-        self._problem = f"Cannot write {path.name}: {{cause}}. Check the folder and the free space on its disk."
+        self._problem = PROBLEM.replace("{name}", path.name)
         options = ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER"]
         if bands != 3:
             options.append("PHOTOMETRIC=MINISBLACK")  # or a fourth band would become alpha
@@ -72,6 +75,19 @@ def create_raster(
                 writer.close()
             raise
         writer.close()
+        _check_whole(scratch)
+
+
+def _check_whole(path: Path) -> None:
+    """Some builds of GDAL only print that their last write failed. So see that each block lies inside the file."""
+    with gdal_errors(OutputError, PROBLEM.replace("{name}", path.name)):
+        dataset, size = gdal.Open(str(path)), path.stat().st_size
+        band = dataset.GetRasterBand(1)  # a block holds all bands
+        for block in Window(0, 0, dataset.RasterXSize, dataset.RasterYSize).tiles(BLOCK_PX):
+            place = f"{block.col // BLOCK_PX}_{block.row // BLOCK_PX}"
+            start, length = (band.GetMetadataItem(f"BLOCK_{key}_{place}", "TIFF") for key in ("OFFSET", "SIZE"))
+            if not (start and length) or int(start) + int(length) > size:
+                raise RuntimeError("it came out incomplete")
 
 
 def write_raster(path: str | Path, array: np.ndarray, grid: Grid, nodata: float | None = None) -> Path:

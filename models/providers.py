@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,8 @@ def _accelerated(runtime: Any, path: Path, provider: str, threads: int) -> Any:
     runtime.set_default_logger_severity(ERRORS_ONLY)
     with _native_log() as log:
         if provider == CUDA and hasattr(runtime, "preload_dlls"):
-            runtime.preload_dlls()  # finds the CUDA and cuDNN that pip installed
+            with redirect_stdout(io.StringIO()):  # it prints what is missing, which the log will tell
+                runtime.preload_dlls()  # finds the CUDA and cuDNN that pip installed
         options = session_options(threads)
         session = runtime.InferenceSession(str(path), options, providers=[provider, CPU], enable_fallback=0)
     if provider not in session.get_providers():

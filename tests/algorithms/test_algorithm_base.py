@@ -101,7 +101,8 @@ def test_an_output_may_not_replace_an_input(copy, paths):
 
 
 @pytest.mark.parametrize("where", ["TEMPORARY_OUTPUT", "roads.gpkg"])
-def test_loaded_outputs_are_styled(copy, qgis_new_project, tmp_path, where):
+def test_loaded_outputs_are_styled(copy, qgis_new_project, tmp_path, where, monkeypatch):
+    monkeypatch.setattr("processing.gui.Postprocessing.iface", None, raising=False)  # QGIS 3.44 takes no stand-in
     destination = where if where.isupper() else str(tmp_path / where)
     outputs = {"OUTPUT": destination, "MASK": "TEMPORARY_OUTPUT"}
     project = QgsProject.instance()

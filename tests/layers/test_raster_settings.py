@@ -55,7 +55,7 @@ GEOREFERENCES = {
     "geolocation arrays": (None, geolocation),
     "pixel is point": (NORTH_60, lambda dataset: dataset.SetMetadataItem("AREA_OR_POINT", "Point")),
     "rotated": ((500_000.0, 0.8, 0.6, 6_651_500.0, 0.6, -0.8), lambda dataset: None),
-    "mirrored": ((500_000.0, -1.0, 0.0, 6_651_500.0, 0.0, 1.0), lambda dataset: None),
+    "south up": ((500_000.0, 1.0, 0.0, 6_651_500.0, 0.0, 1.0), lambda dataset: None),
     "the identity": ((0.0, 1.0, 0.0, 0.0, 0.0, 1.0), lambda dataset: None),
     "none": (None, lambda dataset: None),
 }

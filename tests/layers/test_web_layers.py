@@ -242,7 +242,10 @@ def test_a_whole_scene_job_needs_an_extent_within_the_limit(server, scene):
         scene_source(source)
     assert not server.scales
     area = Image(scene_source(source, (LEFT, TOP - SIZE * PIXEL, LEFT + SIZE * PIXEL, TOP)))
-    assert np.abs(area.values.read(area.grid.window) - scene.optical).mean() < 1
+    pixels = area.values.read(area.grid.window)
+    slack = (0,) if compat.QGIS_VERSION < 34200 else (-1, 0, 1)  # QGIS 3.44 rounds each tile outwards by a pixel
+    errors = [np.abs(pixels - np.roll(scene.optical, (down, across), (1, 2))) for down in slack for across in slack]
+    assert np.mean(errors, axis=1).min(axis=0).mean() < 1
 
 
 def test_extract_maps_an_extent_of_a_web_layer(server, road, run_algorithm, feedback):
