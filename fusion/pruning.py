@@ -22,15 +22,14 @@ def pieces_of(lines: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def keep_connected(lines: Sequence[np.ndarray], settings: FusionSettings) -> np.ndarray:
-    """Which lines, in pixels, stay. Long pieces and the longest always do; by the published rules, only a sole one."""
+    """Which lines, in pixels, stay. The longest piece always does, or one far speck would erase the network."""
     if not lines:
         return np.zeros(0, bool)
     pieces = pieces_of(lines)
     lengths = np.bincount(pieces, [length(line) for line in lines])
-    if settings.published:
-        kept = np.full(len(lengths), len(lengths) == 1)
-    else:
-        kept = (lengths >= LONG_WIDTHS * WIDTH_PX) | (lengths == lengths.max())
+    kept = lengths == lengths.max()
+    if not settings.published:
+        kept |= lengths >= LONG_WIDTHS * WIDTH_PX
     points = [resample(line, WIDTH_PX) for line in lines]
     owners = np.repeat(pieces, [len(line) for line in points])
     tree = cKDTree(np.concatenate(points), balanced_tree=False)

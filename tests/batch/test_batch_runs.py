@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from osgeo import gdal
-from shapely.geometry import LineString, MultiLineString
+from shapely.geometry import MultiLineString
 
 from waytrace.__main__ import main
 from waytrace.batch import workers
@@ -242,15 +242,15 @@ def test_fuse_joins_folders_that_are_cut_differently(mountains, network, tmp_pat
     assert len(found.geoms) == 3 and found.hausdorff_distance(MultiLineString(scene.roads)) < 20
 
 
-def test_fuse_takes_the_models_and_the_published_rules(shared_data, network, tmp_path):
-    paths = {name: tmp_path / f"{name}.tif" for name in ("sar", "optical")}
-    for name, path in paths.items():
-        gdal.Translate(str(path), str(shared_data / f"los-angeles/train/{name}/139.tif"), srcWin=(500, 450, 320, 224))
-    for flags, chosen in ((["--models"], {"models": True}), (["--rules", "published"], {"rules": "published"})):
-        assert fuse_command(paths, tmp_path / "roads.gpkg", "--road-width", 58, "--restart", *flags) == 0
-        roads, _ = fuse(*(open_image(path, name) for name, path in paths.items()), None, FusionSettings(58, **chosen))
-        lengths = [LineString(points).length for points, _ in network(tmp_path / "roads.gpkg")]
-        assert roads and sum(lengths) == pytest.approx(sum(road.line.length for road in roads), rel=0.02)
+@pytest.mark.parametrize(
+    ("flags", "chosen"), [(["--models"], {"models": True}), (["--rules", "published"], {"rules": "published"})]
+)
+def test_fuse_takes_the_models_and_the_published_rules(mountains, network, tmp_path, flags, chosen):
+    scene, paths = mountains
+    assert fuse_command(paths, tmp_path / "roads.gpkg", *flags) == 0
+    roads, _ = fuse(*map(scene.image, ("sar", "optical", "dem")), FusionSettings(20, **chosen))
+    found = [points for points, _ in network(tmp_path / "roads.gpkg")]
+    assert roads and found == [list(road.line.coords) for road in roads]
 
 
 def test_fuse_refuses_inputs_that_are_apart_empty_or_missing(mountains, tmp_path, capsys):

@@ -212,6 +212,7 @@ def test_pruning_drops_only_short_pieces_far_from_all_others():
     lines = [line(0, 500), line(30, 70), line(300, 70), line(600, 200)]
     assert keep_connected(lines, SETTINGS).tolist() == [1, 1, 0, 1]
     assert keep_connected(lines, PUBLISHED).tolist() == [1, 1, 0, 0]
+    assert keep_connected(lines[::2], PUBLISHED).tolist() == [1, 0]
     assert keep_connected(lines[1:2], SETTINGS).all() and keep_connected(lines[1:2], PUBLISHED).all()
     assert keep_connected([], SETTINGS).tolist() == []
 
