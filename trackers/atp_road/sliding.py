@@ -35,7 +35,7 @@ PATIENCE_STEPS = 30  # without a new best score
 END_BONUS = 1.5  # a road is likelier to end at the image's edge or on a road than in the open
 LINK_VOTE = 0.7
 PROFILE_TURNS, PROFILE_PATHS = np.radians([0, -3, 3, -7, 7, -13, 13, -22, 22]), 12
-PROFILE_COSTS = 1.3, 6.0
+PROFILE_COSTS = 0.9, 6.0  # its cost of a turn, and how far its score may fall
 STATE = "points", "headings", "scores", "bends", "means"
 
 
