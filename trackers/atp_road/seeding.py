@@ -58,8 +58,8 @@ def _from_window(image: Image, request: Request) -> Start:
         or request.rules == "published"
     ):
         return start
-    profile, point, angle = Profile.in_window(texture, width, base, ahead)
-    return start._replace(point=point, angle=angle, profile=profile)
+    profile, point, heading = Profile.in_window(texture, width, base, ahead)
+    return start._replace(point=point, angle=heading, profile=profile)
 
 
 def _from_click(image: Image, request: Request, width_m: float) -> Start:

@@ -7,6 +7,7 @@ windows' worth of clear road. A pair of numbers is for a faint road and for a cl
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -35,7 +36,7 @@ PATIENCE_STEPS = 30  # without a new best score
 END_BONUS = 1.5  # a road is likelier to end at the image's edge or on a road than in the open
 LINK_VOTE = 0.7
 PROFILE_TURNS, PROFILE_PATHS = np.radians([0, -3, 3, -7, 7, -13, 13, -22, 22]), 12
-PROFILE_COSTS = 0.9, 6.0  # its cost of a turn, and how far its score may fall
+PROFILE_TURN_COST, PROFILE_MAX_DROP = 0.9, 6.0
 STATE = "points", "headings", "scores", "bends", "means"
 
 
@@ -63,11 +64,14 @@ def slide(
     road: Appearance | Profile, behind: np.ndarray, angle: float, survey: Survey, guide: Guide | None
 ) -> Iterator[Beam]:
     """Slide on from the last point of the line `behind`, and yield the beam after each step."""
-    shape, is_dark = road.shape, isinstance(road, Appearance)
-    turn_cost, max_drop = (road.by_clarity(*pair) for pair in (TURN_COSTS, MAX_DROPS)) if is_dark else PROFILE_COSTS
-    beam = Beam(behind[-1], angle, behind, LOOP_STEPS, bends=0.0, means=road.tone if is_dark else 0.0)
+    if isinstance(road, Profile):
+        fan, tone, turn_cost, max_drop = partial(_by_profile, road), 0.0, PROFILE_TURN_COST, PROFILE_MAX_DROP
+    else:
+        fan, tone = partial(_by_texture, road), road.tone
+        turn_cost, max_drop = road.by_clarity(*TURN_COSTS), road.by_clarity(*MAX_DROPS)
+    shape, beam = road.shape, Beam(behind[-1], angle, behind, LOOP_STEPS, bends=0.0, means=tone)
     while True:
-        parents, turn, gain, means = _by_texture(road, beam) if is_dark else _by_profile(road, beam)
+        parents, turn, gain, means = fan(beam)
         origins, angles, scores, bends = (beam[name][parents] for name in STATE[:-1])
         angles = angles + turn
         points = origins + unit(angles) * shape.step
