@@ -32,7 +32,7 @@ class CentrelineSettings:
     """A length left as None is drawn from the roads' own median width."""
 
     threshold: float = 0.5
-    spur_m: float | None = None  # shorter dead ends are pruned: 1.2 widths
+    spur_m: float | None = None  # shorter dead ends are pruned: 1.2 widths, and more if they are faint
     gap_m: float | None = None  # shorter gaps are bridged: 5 widths
     island_m: float | None = None  # shorter pieces that touch nothing are dropped: 8 widths
     tolerance_m: float | None = None  # how closely lines follow the evidence: a seventh of a width, or a pixel
@@ -129,7 +129,7 @@ def join_chains(
     bridge_gaps(graph, pixels(settings.gap_m, 5))
     trim_tails(graph, settings.threshold)
     reach_border(graph, grid.window)
-    prune_spurs(graph, pixels(settings.spur_m, 1.2))
+    prune_spurs(graph, pixels(settings.spur_m, 1.2), settings.threshold if settings.spur_m is None else None)
     feedback.progress(0.4)
     inner = grid.window.grown(-1)
     for piece in graph.pieces():

@@ -12,20 +12,26 @@ from ..imagery import Window
 from .graph import CONFIDENCE, WIDTH, XY, Graph, Node, heading, node_at, straight
 from .lines import runs
 
+LEAST_WORTH = 0.25
 BRIDGE_CONE = np.cos(np.radians(25))
 LINED_UP, LINED_UP_GAPS = np.cos(np.radians(14)), 2.5
 
 
-def prune_spurs(graph: Graph, min_px: float) -> None:
-    """Remove dead ends that hardly leave their road's own width, and rings too small to be roads."""
+def prune_spurs(graph: Graph, min_px: float, threshold: float | None = None) -> None:
+    """Remove dead ends that hardly leave their road's own width, and rings too small to be roads.
+
+    With a `threshold`, each must be the longer, the nearer its confidence is to that.
+    """
     for _ in range(2):  # a forked spur is a spur once its prongs are gone
         for edge in sorted(graph.edges, key=graph.lengths.__getitem__):
             first, last = graph.ends[edge]
             low, high = sorted(map(graph.degree, (first, last)))
             half_width = max(graph.edges[edge][0, WIDTH], graph.edges[edge][-1, WIDTH]) / 2
             limit = 4 * (min_px + half_width) / 2 if first == last else min_px + half_width
-            if (first == last or (low == 1 and high > 2)) and graph.lengths[edge] < limit:
-                graph.remove(edge)
+            if first == last or (low == 1 and high > 2):
+                worth = 1 if threshold is None else (graph.confidence(edge) - threshold) / (1 - threshold)
+                if graph.lengths[edge] * max(worth, LEAST_WORTH) < limit:
+                    graph.remove(edge)
         graph.merge_chains()
 
 
