@@ -20,7 +20,7 @@ FORK_LENGTH, FORK_BREADTH = 10, 3.5  # how far two carriageways must run side by
 FORK_SPREAD = 0.15  # the slope at which they may part; a ramp's is steeper
 BRAID_LENGTH = 40
 RUNG_LENGTH = 5.0
-MEDIAN_BREADTH = 2.6  # the most that lies between the middles of two carriageways whose evidence runs together
+MEDIAN_BREADTH = 3.0  # the most that lies between the middles of two carriageways whose evidence runs together
 LADDER_STEP = 12  # real gaps in a median are further apart
 
 

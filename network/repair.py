@@ -13,6 +13,7 @@ from .graph import CONFIDENCE, WIDTH, XY, Graph, Node, heading, node_at, straigh
 from .lines import runs
 
 LEAST_WORTH = 0.25
+HAIRPIN_PX, HAIRPIN_BREADTH_PX = 36, 16
 BRIDGE_CONE = np.cos(np.radians(25))
 LINED_UP, LINED_UP_GAPS = np.cos(np.radians(14)), 2.5
 
@@ -73,8 +74,10 @@ def bridge_gaps(graph: Graph, gap_px: float) -> None:
 
     Two ends that line up on opposite sides of other roads, as at a bridge, are joined straight across those.
     """
-    ends = graph.loose_ends()
-    if not ends or gap_px <= 0:
+    if gap_px <= 0:
+        return
+    _open_faint_hairpins(graph)
+    if not (ends := graph.loose_ends()):
         return
     table, edges, _ = graph.points()
     tree = cKDTree(table[:, XY], balanced_tree=False)
@@ -101,11 +104,27 @@ def bridge_gaps(graph: Graph, gap_px: float) -> None:
             offers.append((costs.min(), node, points[0], table[near[costs.argmin()]]))
     links, used = [], set()
     for _, node, start, end in sorted(offers, key=lambda offer: offer[:2]):
-        if node not in used:
+        if node not in used and (len(parts := _links(start, end, table, tree)) == 1 or node_at(end) not in used):
             used |= {node, node_at(end)}
-            links += _links(start, end, table, tree)
+            links += parts
     attach(graph, links)
     graph.merge_chains()
+
+
+def _open_faint_hairpins(graph: Graph) -> None:
+    """Where two roads fade side by side, their ends run together. Cut the turn out, so that each can go on."""
+    for edge, points in list(graph.edges.items()):
+        if len(points) > 2 * HAIRPIN_PX:
+            apart = np.hypot(*(points[2 * HAIRPIN_PX :, XY] - points[: -2 * HAIRPIN_PX, XY]).T)
+            turns = np.flatnonzero(apart < HAIRPIN_BREADTH_PX)
+            if len(turns) and not graph.is_loop(edge):
+                middle = int(turns[len(turns) // 2]) + HAIRPIN_PX
+                turn = slice(middle - HAIRPIN_BREADTH_PX // 2, middle + HAIRPIN_BREADTH_PX // 2)
+                legs = points[middle - HAIRPIN_PX : middle + HAIRPIN_PX, CONFIDENCE]
+                if points[turn, CONFIDENCE].min() < 0.6 * np.median(legs):
+                    graph.remove(edge)
+                    graph.add(points[: turn.start])
+                    graph.add(points[turn.stop :])
 
 
 def _lined_up(graph: Graph, ends: Sequence[Node], within_px: float) -> Iterator[tuple[float, tuple[int, int]]]:

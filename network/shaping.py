@@ -21,7 +21,7 @@ from .fitting import Circle, Foot, Polyline, as_complex, as_pairs, meeting_point
 from .graph import CONFIDENCE, JUNCTION_WIDTHS, WIDTH, XY, Arm, Graph, Node, joined, node_at
 from .known import KnownRoads
 from .lines import runs
-from .overpasses import Meeting, likely_overpasses
+from .overpasses import Meeting, likely_overpasses, visibility
 from .streets import streets
 
 TOLERANCE_WIDTHS = 1 / 7  # a metre for an ordinary street
@@ -109,7 +109,12 @@ def shape(
             places[node], meetings[node] = _place(graph, node, here)
     _fuse_close_nodes(graph, places, set(meetings), tolerance)
     routes = [[(visit.index, visit.node) for visit in street.visits] for street in fitted]
-    overpasses = {node for node in likely_overpasses(routes, meetings, width) if crossings is None or node in crossings}
+    visibilities = {
+        node: min(visibility(visit.street.points[:, CONFIDENCE], visit.index, width) for visit in visits[node])
+        for node, meeting in meetings.items()
+        if meeting is Meeting.CROSSING and (crossings is None or node in crossings)
+    }
+    overpasses = likely_overpasses(routes, meetings, visibilities, width)
     drawn = []
     for done, street in enumerate(fitted, 1):
         stretches = _draw(street, places, overpasses, tolerance)

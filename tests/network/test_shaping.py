@@ -131,10 +131,11 @@ def test_carriageways_neither_braid_nor_get_rungs_where_their_evidence_melts(mel
     assert apart(roads, [turned(half, angle) for half in halves]) < 2
 
 
-def test_a_road_that_is_hidden_on_both_sides_of_a_bridge_goes_straight_under_it():
-    hidden = [(0, 200), (212, 235)], [(268, 245), (480, 280)]
-    roads = roads_of(evidence([(233, 0), (233, 480)], [(247, 0), (247, 480)], *hidden))
-    assert list(junctions(roads).values()) == [4, 4] and all(len(road.line.coords) == 2 for road in roads)
+def test_a_road_that_is_hidden_on_both_sides_of_a_bridge_goes_straight_under_it_with_no_node():
+    below = evidence([(0, 200), (480, 280)]) * np.interp(np.abs(np.arange(SIZE) - 240), (18, 32), (0, 1))
+    roads = roads_of(np.maximum(evidence([(233, 0), (233, 480)], [(247, 0), (247, 480)]), np.float32(below)))
+    assert [len(road.line.coords) for road in roads] == [2, 2, 2]
+    assert sorted(len(road.overpasses) for road in roads) == [1, 1, 2]
 
 
 def test_a_street_crosses_both_carriageways_where_they_melt():
