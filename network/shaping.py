@@ -206,6 +206,10 @@ def _place(graph: Graph, node: Node, visits: Sequence[_Visit]) -> tuple[complex,
         return on_main.point, Meeting.CROSSING if len(visits) == 2 else Meeting.JUNCTION
     side, foot = others[0]
     if len(arms) == 3 and isinstance(main.street.shape, Polyline):
+        start = side.street.points[:: -1 if side.index else 1][: round(1.5 * width) + 1]
+        leaving = normalised(complex(*start[-1, XY]) - origin) / main.foot(origin).direction
+        if abs(leaving.imag) < math.sin(MERGE_ANGLE) and start[0, WIDTH] <= side.street.width:
+            return main.foot(origin).point, Meeting.MERGE  # it was drawn at a tangent, not thinned to a blunt fork
         if (merged := _ramp(side, on_main, width)) is not None:
             return main.foot(_within_reach(origin, merged, arms, 1.5 * width)).point, Meeting.MERGE
         sine = abs((foot.direction / on_main.direction).imag)

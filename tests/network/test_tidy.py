@@ -84,6 +84,13 @@ def test_crossings_get_a_node_unless_the_layer_is_noded_or_they_are_bridges():
     assert roads[0].overpasses == roads[1].overpasses == (pytest.approx((50, 0), abs=1.1),)
 
 
+def test_a_ramp_stays_where_it_is_however_often_it_is_tidied():
+    lines = [[(0, 0), (100, 0), (400, 0)], (100, 150) + 150 * unit(np.radians(np.linspace(-90, 10, 30)))]
+    for _ in range(3):
+        lines = tidied(*lines)
+        assert list(shared(lines)) == [pytest.approx((100, 0), abs=0.5)]
+
+
 def test_fixed_roads_stay_joined_to_the_last_bit():
     line = shaky((0, 0), (200, 0))
     fixed = [LineString([line.coords[index], (line.coords[index][0], 70)]) for index in (0, 20)]
