@@ -156,7 +156,9 @@ class Lesson:
                 max((now - began) / (end - began) if end > began else 1, practice.epochs / MOST_EPOCHS)
             )
             if schedule.wants_check:
-                schedule.check(self._score(earlier.with_weights(practice.learner.weights)).merit)
+                so_far = self._score(earlier.with_weights(practice.learner.weights))
+                schedule.check(so_far.merit)
+                practice.completeness.limit(1 - so_far.invented)
         return practice.learner.weights
 
     def test(self, taught: Predictor) -> Outcome:

@@ -106,9 +106,15 @@ class Completeness:
     SUREST_SHARE = 0.4  # a model that is still learning is asked for so many pixels, as a share of the mapped ones
     SURE = 0.7  # one that knows the imagery is asked for all above this, since the user may map only the main roads
     MEMORY = 0.95
+    FULL_PRECISION = 0.75  # of the lines of a model that is still learning, on a complete map
 
     def __init__(self) -> None:
         self._counts = np.array([[500.0, 1000.0]] * 2)  # mapped and all, by the learner and by the earlier model
+        self._most = 1.0
+
+    def limit(self, precision: float) -> None:
+        """Patches are drawn round the user's roads, so they look more complete than the blocks that this is from."""
+        self._most = precision / self.FULL_PRECISION
 
     def count(self, logits: np.ndarray, earlier: np.ndarray, distance: np.ndarray, kinds: np.ndarray) -> None:
         logits, earlier, distance = (plane[kinds == Kind.OPEN] for plane in (logits, earlier, distance))
@@ -120,4 +126,5 @@ class Completeness:
 
     def share(self, familiarity: float) -> float:
         shares = self._counts[:, 0] / self._counts[:, 1] / (self.FULL, 1)
+        shares[0] = min(shares[0], self._most)
         return float(np.clip(np.interp(familiarity, (0, 1), shares), *self.LIMITS))

@@ -28,7 +28,7 @@ from waytrace.models.teaching.ground import plan_blocks
 from waytrace.models.teaching.learner import Learner, Predictor
 from waytrace.models.teaching.memory import recall
 from waytrace.models.teaching.patches import Patches
-from waytrace.models.teaching.practice import Practice
+from waytrace.models.teaching.practice import Completeness, Practice
 from waytrace.models.teaching.proof import Score
 from waytrace.models.teaching.schedule import Schedule
 from waytrace.models.teaching.targets import aligned, unmapped_road
@@ -148,6 +148,15 @@ def test_what_looks_like_a_road_is_taught_as_ground_only_where_the_user_has_said
     kinds = np.array([Kind.OPEN, Kind.REMOTE, Kind.REMEMBERED, Kind.GROUND, Kind.REJECTED])
     target = unmapped_road(np.full(5, 0.95), kinds, completeness=0.5)
     assert (target[:3] > 0.9).all() and (target[3:] == 0).all()
+
+
+def test_a_map_that_lacks_many_of_the_models_lines_is_not_taken_for_complete():
+    completeness, distance = Completeness(), np.tile(np.arange(50.0), (50, 1))
+    for _ in range(100):
+        completeness.count(-distance, 0 * distance, distance, np.full((50, 50), Kind.OPEN))
+    assert completeness.share(0) > 0.95
+    completeness.limit(0.45)
+    assert completeness.share(0) == pytest.approx(0.6)
 
 
 def test_no_pixel_that_is_held_back_is_taught(town):
