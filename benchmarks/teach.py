@@ -21,10 +21,10 @@ from . import digitizer
 from .harness import Figure, measure, shared_data
 
 # Lessons are timed by the CPU, so that a busy machine does not change them. Three minutes on two cores give more.
-CORE_MINUTES, SHORT_CORE_MINUTES = 3.0, 1.0
+MAP_CORE_MINUTES, PHOTO_CORE_MINUTES = 2.0, 1.0
 MOVED_M = 3.0  # three pixels of the old maps
 CHART = Path(__file__).parents[1] / "docs" / "images" / "teaching.svg"
-CHART_SHEETS = (1, 3, 9)
+CHART_CORE_MINUTES = {1: 0.5, 3: 1.0, 9: MAP_CORE_MINUTES}  # by the number of sheets
 START = "optical"
 
 
@@ -35,24 +35,23 @@ def run() -> Iterator[Figure]:
         ("rural", rural[::2], rural[1::2], 1.2),
         ("czechia", scenes("czechia/train"), scenes("czechia/val"), 1.0),
     ):
-        before, after = digitize(unseen, START), taught(known, unseen, CORE_MINUTES)
+        before, after = digitize(unseen, START), taught(known, unseen, PHOTO_CORE_MINUTES)
         yield Figure(f"{name}: saving, shipped", before["saving"])
         yield Figure(f"{name}: saving, taught / shipped", after["saving"] / before["saving"], at_least=gain)
         yield Figure(f"{name}: peak memory", after["peak_mb"], at_most=2000, unit="MB")
-    known, unseen = scenes("old-maps/teach"), scenes("old-maps/val")
-    yield Figure("old maps, one minute: saving, taught", taught(known, unseen, SHORT_CORE_MINUTES)["saving"])
-    yield Figure("old maps, one minute: saving, PyTorch", with_pytorch(unseen, SHORT_CORE_MINUTES)["saving"])
 
 
 def old_maps() -> Iterator[Figure]:
     known, unseen = scenes("old-maps/teach"), scenes("old-maps/val")
     before = digitize(unseen, START)["saving"]
-    whole, half = (taught(known, unseen, CORE_MINUTES, is_spoilt) for is_spoilt in (False, True))
+    whole, half = (taught(known, unseen, MAP_CORE_MINUTES, is_spoilt) for is_spoilt in (False, True))
     yield Figure("old maps: saving, shipped", before)
     yield Figure("old maps: saving, taught", whole["saving"], at_least=3.5)
     yield Figure("old maps: precision, taught", whole["precision"], at_least=0.9)
     share = (half["saving"] - before) / (whole["saving"] - before)
     yield Figure("old maps: share of that gain, from half the roads moved by 3 px", share, at_least=0.8)
+    tuned = with_pytorch(unseen, MAP_CORE_MINUTES)
+    yield from (Figure(f"old maps: {name}, PyTorch", tuned[name]) for name in ("saving", "precision"))
 
 
 def scenes(folder: str) -> list[Path]:
@@ -82,8 +81,8 @@ def with_pytorch(unseen: list[Path], minutes: float) -> dict[str, float]:
     """`waytrace train` on one core. It is given the true masks, which Teach is not."""
     with tempfile.TemporaryDirectory() as folder:
         checkpoint, model = f"{folder}/tuned.safetensors", f"{folder}/tuned.onnx"
-        recipe = f"--minutes {minutes} --steps 100000 --threads 1 --optimiser muon --learning-rate 5e-3"
-        recipe += " --freeze conv1 bn1 layer1 --validation-share 0"
+        recipe = f"--minutes {minutes} --steps 100000 --threads 1 --optimiser muon --learning-rate 8e-3"
+        recipe += " --freeze conv1 bn1 layer1 --validation-share 0 --batch 6 --patch 128"
         main(["train", str(shared_data("old-maps/teach")), "--init", START, *recipe.split(), "-o", checkpoint])
         main(["export", checkpoint, "--tracker", "-o", model])
         return digitize(unseen, model)
@@ -132,5 +131,5 @@ def draw_chart(savings: dict[float, float]) -> None:
 
 if __name__ == "__main__":
     sheets, others = scenes("old-maps/teach"), scenes("old-maps/val")
-    lessons = [taught(sheets[:count], others, SHORT_CORE_MINUTES) for count in CHART_SHEETS]
+    lessons = [taught(sheets[:count], others, minutes) for count, minutes in CHART_CORE_MINUTES.items()]
     draw_chart({0: digitize(others, START)["saving"], **{each["km"]: each["saving"] for each in lessons}})

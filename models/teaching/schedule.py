@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 FIRST_CHECK = 48  # steps; there is a check each time that their number has doubled
+SETTLED_STEPS = 150  # before this a model draws too eagerly, so its merit sets no mark for later checks
 LEAST_GAIN = 1.01
 PATIENCE = 2  # checks without a gain: one may be chance
 COOL_DOWN = 0.5  # the steps that an early end takes, as a share of those before it
@@ -29,6 +30,7 @@ class Schedule:
     def check(self, merit: float) -> None:
         self._next_check *= 2
         self._misses = 0 if merit > LEAST_GAIN * self._best else self._misses + 1
-        self._best = max(self._best, merit)
+        if self._steps >= SETTLED_STEPS:
+            self._best = max(self._best, merit)
         if self._misses == PATIENCE:
             self._least_step = (1 - self._done) / (COOL_DOWN * self._steps)

@@ -184,11 +184,11 @@ def test_a_lesson_that_gains_nothing_leaves_the_earlier_weights(small, tmp_path)
     assert list(kept) == list(earlier)
 
 
-@pytest.mark.parametrize(("merits", "steps"), [([0.5, 0.4], 144), ([0.4, 0.6, 0.6, 0.5], 576), ([0.6, 0.7] * 2, 576)])
+@pytest.mark.parametrize(("merits", "steps"), [([0.5, 0.4], 144), ([0.4, 0.7, 0.6, 0.6, 0.5], 1152), ([0.6] * 6, 1152)])
 def test_a_lesson_ends_early_after_two_checks_without_a_gain(merits, steps):
     schedule, results = Schedule(0.5), iter(merits)
     for count in itertools.count(1):
-        if schedule.step(count / 1000) >= 1:
+        if schedule.step(count / 2000) >= 1:
             break
         if schedule.wants_check:
             schedule.check(next(results))
