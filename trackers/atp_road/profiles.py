@@ -23,8 +23,8 @@ CLICK_ERROR_PX = 1.3
 CORRELATION, COHERENCE, DEPTH, BRIGHTNESS, ROUGHNESS = 2.5, 5.0, 1.2, -1.4, -0.6
 DEPTHS = -0.3, 1.2  # so that a bright median does not rule a road out, nor a canal outbid it
 MAX_BRIGHTNESS = 1.0  # an overpass or layover says no more than this
-DOUBT = 3.4  # the score of a window that is as likely off the road as on it
-LEAST_SCORE = 1.5  # of a path from the user's window; speckle alone stays under it
+DOUBT = 3.2  # the score of a window that is as likely off the road as on it
+LEAST_SCORE = 2.0  # of a path from the user's window; speckle alone stays under it
 ONWARD_SCORE = 2.5  # of one that goes on past a mapped road
 
 
