@@ -14,9 +14,10 @@ from .cues import fill_with_local_mean
 from .settings import WIDTH_PX
 from .templates import box_mean
 
-RELIABILITY_REACH_PX = 10 * WIDTH_PX
+RELIABILITY_REACH_PX = 12 * WIDTH_PX
 CLOUD_DETAIL = (0.5, 0.15)  # of the scene's usual detail: cloud begins, and is opaque
 CLOUD_BRIGHTNESS = (0.4, 0.6)
+LEAST_CLOUD_PX = 7  # a narrower pale strip is more often a concrete river
 LEAST_DETAIL = 0.02  # of an image from 0 to 1; a sample with less lies wholly under cloud
 DARK_GROUND = (0.25, 0.67)  # of the scene's median backscatter: no road shows, and any road does
 
@@ -33,11 +34,12 @@ def usual_detail(patches: Iterable[np.ndarray]) -> float:
     return max(float(np.percentile(sample, 75)) if sample.size else 0, LEAST_DETAIL)
 
 
-def optical_reliability(brightness: np.ndarray, usual: float) -> np.ndarray:
+def optical_reliability(brightness: np.ndarray, usual: float, least_cloud_px: int = LEAST_CLOUD_PX) -> np.ndarray:
     """0 under cloud, which is bright and has little detail, and on its rim."""
     filled = fill_with_local_mean(brightness)
     cloud = _ramp(detail(filled) / np.float32(usual), CLOUD_DETAIL) * _ramp(box_mean(filled, 5), CLOUD_BRIGHTNESS)
-    cloud = cv2.dilate(box_mean(cloud, 3), np.ones((3 * WIDTH_PX,) * 2, np.uint8))
+    cloud = cv2.morphologyEx(box_mean(cloud, 3), cv2.MORPH_OPEN, np.ones((least_cloud_px,) * 2, np.uint8))
+    cloud = cv2.dilate(cloud, np.ones((3 * WIDTH_PX,) * 2, np.uint8))
     return np.clip(1 - box_mean(cloud, 7), 0, 1) + 0 * brightness
 
 

@@ -113,7 +113,8 @@ class Pair:
             outer = window.grown(RELIABILITY_REACH_PX)
             brightness = grey.read(outer)
             brightness[np.isnan(brightness) & _is_inside(grid, outer)] = 1
-            return optical_reliability(brightness, usual)[window.within(outer)]
+            # Any small cloud would stop a trace.
+            return optical_reliability(brightness, usual, least_cloud_px=1)[window.within(outer)]
 
         return _computed(judge, grid)
 
