@@ -13,7 +13,7 @@ ROADS = [[(0, 60), (256, 60)], [(0, 150), (256, 150)], [(130, 0), (130, 256)], [
 def write_lesson(folder):
     """The paths of a "map" with red "roads", and of a small "model" that sees red, but asks for too much of it."""
     scene, rng = generate(1, 256, roads=ROADS, clutter=0), np.random.default_rng(0)
-    pixels = np.where(scene.mask, np.reshape((220, 30, 30), (3, 1, 1)), 150) + rng.normal(0, 8, (3, 256, 256))
+    pixels = np.where(scene.mask, np.reshape((220, 30, 30), (3, 1, 1)), np.reshape((230, 230, 210), (3, 1, 1)))
     filters = rng.normal(0, 0.002, (8, 3, 3, 3)) + np.reshape((1, -1, 0), (3, 1, 1)) / 9
     weights = {"filters": filters, "gain": [1] * 8, "shift": [0] * 8, "mean": [0.7] * 8, "variance": [0.05] * 8}
     weights |= {"head": np.full((1, 8, 1, 1), 0.6), "bias": [-4]}

@@ -83,11 +83,10 @@ def teach(
         raise InputError("The minutes and the resolution must be above zero. Raise the one that is not.")
     if Path(output).suffix.lower() != ".onnx":
         raise OutputError(f"A taught model is an ONNX file. Give {Path(output).name} the ending .onnx.")
-    mapped = mapped.on(image)
+    mapped, image = mapped.on(image), settled(image)
     start = choose_start(image, mapped, model, resolution_m, feedback)
     earlier, has_scale = start.model, image.grid.has_scale
     feedback.info(f"Teaching {earlier.path.name} at {start.resolution_m:.3g} {'m' if has_scale else 'px'} a pixel.")
-    image = settled(image)
     with whole_file(output) as scratch:
 
         def write(weights: Mapping[str, np.ndarray], metadata: Mapping[str, str]) -> None:
