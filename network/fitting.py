@@ -109,9 +109,10 @@ class Circle:
     """The circle of a closed ring of points, which turns from x towards y. `widths` are those of its evidence.
 
     Each road that joins a small ring pulls it out into a corner, but the island inside stays round. So that is fitted.
+    A ring that `is_loop`, with too few junctions to be a block, need be less round.
     """
 
-    def __init__(self, points: np.ndarray, widths: np.ndarray, tolerance: float) -> None:
+    def __init__(self, points: np.ndarray, widths: np.ndarray, tolerance: float, is_loop: bool) -> None:
         centre = complex(points.mean())
         terms = np.ones((len(points), 3))
         weights = np.ones(len(points))
@@ -126,7 +127,8 @@ class Circle:
             weights = 1 / (1 + (misses / (scatter + 0.1)) ** 4)
         self.centre, self.radius = centre, max(float(radius + np.sort(widths)[len(widths) // 3] / 2), 1e-9)
         self.is_round = bool(
-            scatter < min(ROUNDNESS * radius + 0.35, 1.5 * tolerance) and misses.max() < POINT_TOLERANCES * tolerance
+            scatter < min((1 + is_loop) * ROUNDNESS * radius + 0.35, 1.5 * tolerance)
+            and misses.max() < POINT_TOLERANCES * tolerance
         )
         self._points = points
         self._step = min(CIRCLE_STEP, 2 * math.acos(max(0.0, 1 - tolerance / 2 / self.radius)))

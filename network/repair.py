@@ -105,7 +105,13 @@ def bridge_gaps(graph: Graph, gap_px: float) -> None:
     links, used = [], set()
     for _, node, start, end in sorted(offers, key=lambda offer: offer[:2]):
         if node not in used and (len(parts := _links(start, end, table, tree)) == 1 or node_at(end) not in used):
-            used |= {node, node_at(end)}
+            used.add(node)
+            target = node_at(end)  # an end that is overtaken from behind, as by a ramp, has still to go on
+            if (
+                graph.degree(target) != 1
+                or heading(graph.leaving(graph.at[target][0], target), 2) @ (end - start)[XY] > 0
+            ):
+                used.add(target)
             links += parts
     attach(graph, links)
     graph.merge_chains()

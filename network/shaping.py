@@ -131,7 +131,10 @@ def _fit_streets(
     taken: set[int] = set()
     for face in graph.faces(ROUNDABOUT_WIDTHS * width):
         edges, ring = {arm.edge for arm in face}, joined([arm.points for arm in face])
-        if taken.isdisjoint(edges) and (circle := Circle(as_complex(ring), ring[:, WIDTH], tolerance)).is_round:
+        if (
+            taken.isdisjoint(edges)
+            and (circle := Circle(as_complex(ring), ring[:, WIDTH], tolerance, len(face) < 3)).is_round
+        ):
             rings.append((face, circle))
             taken |= edges
     courses = rings + [(arms, None) for arms in streets(graph, width, taken)]
