@@ -9,6 +9,7 @@ from shapely.geometry import box
 from shapely.ops import unary_union
 
 from ...imagery import Image, Window
+from ...models.sensors import settled
 from ...network.graph import XY
 from ..request import Request
 from .candidates import Candidates
@@ -27,7 +28,7 @@ class Ahead:
     """
 
     def __init__(self, image: Image, request: Request, settings: AutoSettings = AutoSettings()) -> None:  # noqa: B008
-        self._view = view = View(image, request, settings, is_on_road=False)
+        self._view = view = View(settled(image), request, settings, is_on_road=False)
         self._candidates = Candidates(view)
         self._ready: list[Window] = []
         self._is_web_layer = image.source.reach_m is not None

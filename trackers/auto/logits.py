@@ -19,6 +19,8 @@ from ...models.store import STORE
 CELL_PX = 4  # features come one to a cell
 TILE_PX = 320
 HALO_PX = 32
+# A tile's weight across its width. It fades out over the halo, where its neighbour fades in.
+FADE = np.interp(np.arange(TILE_PX + 2 * HALO_PX) + 0.5, np.add((8, 56, 8, 56), (0, 0, TILE_PX, TILE_PX)), (0, 1, 1, 0))
 BLOCK_PX = 16  # the networks take multiples of this
 PLAIN_FEATURES = 10
 PLAIN_GAIN = 10.0  # brings plain features to about the range of a network's
@@ -62,20 +64,19 @@ class FeatureLogits(RoadLogits):
         self._prediction = Prediction(model, image)
         self._whole = image.grid.window
         self._outputs = [model.line_output, *[SURFACE] * (SURFACE in model.outputs)]
-        self._records = Tiles(self._compute, TILE_PX)  # a tile is one record of "planes" and "features"
-        self._logits = Tiles(lambda tile: self._plane(tile, 0), TILE_PX)
+        self._records = Tiles(self._compute, TILE_PX)  # one record a tile: "planes" with a halo, and "features"
         if SURFACE in model.outputs:
-            self.surface = Tiles(lambda tile: self._plane(tile, 1), TILE_PX)
+            self.surface = Tiles(self._surface, TILE_PX)
 
     def read(self, window: Window, weights: np.ndarray | None = None) -> np.ndarray:
-        logits = self._logits.read(window)
+        logits = self._faded(window)
         # Half a cell more gives a smooth shift, but is not worth another tile.
         cells = _cells(window.grown(CELL_PX // 2).clipped(whole_tiles(window))).clipped(_cells(self._whole))
         if weights is not None and not cells.empty:
             shift, covered = np.empty((cells.height, cells.width), np.float32), _pixels(cells)
             for tile in cells.tiles(TILE_PX // CELL_PX):
                 part = cells.clipped(tile)
-                features = self._features(_pixels(tile))[(..., *part.within(tile))]
+                features = self._features(_pixels(tile))[(..., *part.within(tile))].astype(np.float32)
                 shift[part.within(cells)] = np.einsum("f,fhw", weights[:-1], features) + weights[-1]
             part = window.clipped(covered)
             logits[part.within(window)] += cv2.resize(shift, covered[2:])[part.within(covered)]
@@ -84,7 +85,7 @@ class FeatureLogits(RoadLogits):
     def at(self, tile: Window, colrow: np.ndarray, with_features: bool) -> np.ndarray:
         cols, rows = (colrow - tile.origin).astype(int).T
         features = [self._features(tile)[:, rows // CELL_PX, cols // CELL_PX].T] if with_features else []
-        return np.column_stack([self._logits.tile(tile)[rows, cols], *features])
+        return np.column_stack([self._planes(tile)[0, rows + HALO_PX, cols + HALO_PX], *features])
 
     def read_uncached(self, window: Window) -> np.ndarray:
         seen = self._around(window)
@@ -93,10 +94,24 @@ class FeatureLogits(RoadLogits):
     def _features(self, tile: Window) -> np.ndarray:
         return self._records.tile(tile)["features"][0]
 
-    def _plane(self, tile: Window, output: int) -> np.ndarray:
+    def _planes(self, tile: Window) -> np.ndarray:
         if tile.clipped(self._whole).empty:
-            return np.full((TILE_PX, TILE_PX), np.nan, np.float32)
-        return self._records.tile(tile)["planes"][0, output]
+            return np.broadcast_to(np.float32(np.nan), (len(self._outputs), len(FADE), len(FADE)))
+        return self._records.tile(tile)["planes"][0]
+
+    def _surface(self, tile: Window) -> np.ndarray:
+        return self._planes(tile)[1, HALO_PX:-HALO_PX, HALO_PX:-HALO_PX]
+
+    def _faded(self, window: Window) -> np.ndarray:
+        """The logits, cross-faded between the tiles that the window touches, so that no road stops at a seam."""
+        total, weight = np.zeros((2, window.height, window.width), np.float32)
+        for tile in window.clipped(self._whole).tiles(TILE_PX):
+            part = window.clipped(outer := tile.grown(HALO_PX))
+            rows, cols = part.within(outer)
+            share = np.outer(FADE[rows].astype(np.float32), FADE[cols].astype(np.float32))
+            total[part.within(window)] += share * self._planes(tile)[0, rows, cols]
+            weight[part.within(window)] += share
+        return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0)
 
     def _around(self, window: Window) -> Window:
         """A window of whole blocks and cells that holds this one's part of the image, and hardly leaves the image."""
@@ -127,7 +142,7 @@ class FeatureLogits(RoadLogits):
         seen = self._around(tile.grown(HALO_PX))
         planes, features = self._predict(seen)[0]
         features = _cut(features, _cells(seen), _cells(tile), _cells(seen), 0)
-        return _record(_cut(planes, seen, tile, self._whole, np.nan), features)
+        return _record(_cut(planes, seen, tile.grown(HALO_PX), self._whole, np.nan), features)
 
 
 def road_logits(source: Model | Path, image: Image) -> RoadLogits:
@@ -182,7 +197,7 @@ def _plain_features(channels: np.ndarray) -> np.ndarray:
 
 
 def _record(planes: np.ndarray, features: np.ndarray) -> np.ndarray:
-    return np.array([(planes, features)], [("planes", "f4", planes.shape), ("features", "f4", features.shape)])
+    return np.array([(planes, features)], [("planes", "f4", planes.shape), ("features", "f2", features.shape)])
 
 
 def _cut(array: np.ndarray, covered: Window, window: Window, valid: Window, fill: float) -> np.ndarray:

@@ -20,7 +20,7 @@ from ..limits import Limits
 from ..request import Request
 from .logits import TILE_PX, road_logits
 from .pairing import Pair
-from .scale import choose_scale
+from .scale import choose_scale, for_click
 from .settings import AutoSettings
 
 USUAL_SIDE_PX = 1600  # how much one click maps unless the user sets a reach, so its cost is the same in any raster
@@ -39,7 +39,10 @@ class View(Limits):
         places = _known_road_midpoints(image, request.known, place) or [place] * is_on_road
         pair = Pair.at(image, request.second_image, place) if request.second_image and source else None
         places = [place for place in places if pair is None or pair.shows_in_first(place)]
-        self.image = work = image.resampled(choose_scale(image, source, places, request.width_m), place)
+        resolution_m = choose_scale(image, source, places, request.width_m)
+        if is_on_road and not (request.width_m or request.open_ends):
+            resolution_m = for_click(image, source, resolution_m, place)
+        self.image = work = image.resampled(resolution_m, place)
         super().__init__(work.grid, request, self._has_data)
         self.settings = settings
         self.logits = None if source is None else road_logits(source, work)
