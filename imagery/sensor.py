@@ -23,6 +23,7 @@ CALIBRATED_DB = -3  # the median of calibrated backscatter is lower, and that of
 # How well the finest detail of two bands correlates. Colours do by over 0.75, and Sentinel-1's VV and VH by under 0.25.
 SAME_DETAIL, RELATED_DETAIL = 0.6, 0.3
 SAME_ORDER = 0.997  # the rank correlation of a band with its copy; that of colours is under 0.99
+FAINT_NOISE = 0.08  # the coefficient of variation where an image is smoothest; speckle leaves more
 MOST_BANDS = 6
 
 
@@ -118,9 +119,13 @@ def _detail_correlations(patches: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _has_colour(patches: Sequence[np.ndarray]) -> bool:
-    """Whether three bands share their fine detail, as polarisations do not, and yet are no copies of one band."""
+    """Whether the bands are no copies of one, and no polarisations either, each of which has its own speckle."""
     pixels = np.concatenate([patch[:, ::5, ::5].reshape(len(patch), -1) for patch in patches], axis=1)
     pixels = pixels[:, np.isfinite(pixels).all(axis=0)]
-    if (_detail_correlations(patches) > SAME_DETAIL).sum() < 3 or pixels.shape[1] < 2:
+    if pixels.shape[1] < 2 or np.corrcoef(pixels.argsort(axis=1, kind="stable").argsort(axis=1)).min() >= SAME_ORDER:
         return False
-    return bool(np.corrcoef(pixels.argsort(axis=1, kind="stable").argsort(axis=1)).min() < SAME_ORDER)
+    is_rgb = len(pixels) == 3 and (pixels % 1 == 0).all() and 0 <= pixels.min() <= pixels.max() <= 255
+    if is_rgb or (_detail_correlations(patches) > SAME_DETAIL).sum() >= 3:
+        return True
+    measures = speckle_measures([patch[0] for patch in patches])  # a camera's noise differs by band too, but is faint
+    return measures is not None and bool(measures[0] < math.log(FAINT_NOISE))

@@ -170,7 +170,10 @@ def test_a_run_that_finds_nothing_tries_the_other_sensor(misjudged, tmp_path, ca
 
 
 def test_colour_leaves_no_doubt(scene):
-    assert Image(ArraySource(scene.optical)).sar_odds == -math.inf
+    drawn = np.where(scene.mask, np.reshape((200, 40, 40), (3, 1, 1)), 150)
+    noisy = drawn + np.random.default_rng(0).normal(0, 8, drawn.shape)
+    for pixels in (scene.optical, noisy.astype(np.uint8), noisy / 850, noisy[[0, 1, 2, 0]] * 8):
+        assert Image(ArraySource(pixels)).sar_odds == -math.inf
 
 
 def test_grey_photographs_of_wooded_suburbs_are_optical(shared_data):
