@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shutil
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -24,7 +25,7 @@ from .harness import Figure, measure, shared_data
 MAP_CORE_MINUTES, PHOTO_CORE_MINUTES = 2.0, 1.0
 MOVED_M = 3.0  # three pixels of the old maps
 CHART = Path(__file__).parents[1] / "docs" / "images" / "teaching.svg"
-CHART_CORE_MINUTES = {1: 0.5, 3: 1.0, 9: MAP_CORE_MINUTES}  # by the number of sheets
+CHART_CORE_MINUTES = {1: 0.5, 9: MAP_CORE_MINUTES}  # by the number of sheets
 START = "optical"
 
 
@@ -50,8 +51,9 @@ def old_maps() -> Iterator[Figure]:
     yield Figure("old maps: precision, taught", whole["precision"], at_least=0.9)
     share = (half["saving"] - before) / (whole["saving"] - before)
     yield Figure("old maps: share of that gain, from half the roads moved by 3 px", share, at_least=0.8)
-    tuned = with_pytorch(unseen, MAP_CORE_MINUTES)
-    yield from (Figure(f"old maps: {name}, PyTorch", tuned[name]) for name in ("saving", "precision"))
+    for name, lesson in (("taught", taught), ("PyTorch", with_pytorch)):
+        figures = lesson(known[:1], unseen, CHART_CORE_MINUTES[1])
+        yield from (Figure(f"old maps, one sheet: {key}, {name}", figures[key]) for key in ("saving", "precision"))
 
 
 def scenes(folder: str) -> list[Path]:
@@ -77,13 +79,15 @@ def _teach(image: Path, roads: list[LineString], output: Path, core_minutes: flo
     )
 
 
-def with_pytorch(unseen: list[Path], minutes: float) -> dict[str, float]:
+def with_pytorch(known: list[Path], unseen: list[Path], minutes: float) -> dict[str, float]:
     """`waytrace train` on one core. It is given the true masks, which Teach is not."""
     with tempfile.TemporaryDirectory() as folder:
         checkpoint, model = f"{folder}/tuned.safetensors", f"{folder}/tuned.onnx"
         recipe = f"--minutes {minutes} --steps 100000 --threads 1 --optimiser muon --learning-rate 8e-3"
         recipe += " --freeze conv1 bn1 layer1 --validation-share 0 --batch 6 --patch 128"
-        main(["train", str(shared_data("old-maps/teach")), "--init", START, *recipe.split(), "-o", checkpoint])
+        for file in (file for scene in known for file in scene.parent.glob(f"{scene.stem}.*")):
+            shutil.copy(file, folder)
+        main(["train", folder, "--init", START, *recipe.split(), "-o", checkpoint])
         main(["export", checkpoint, "--tracker", "-o", model])
         return digitize(unseen, model)
 
