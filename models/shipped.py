@@ -7,7 +7,7 @@ from pathlib import Path
 from ..imagery import Image
 
 WEIGHTS = Path(__file__).parent / "weights"
-SHIPPED = ("optical", "satellite", "sar")
+SHIPPED = ("optical", "satellite", "sar", "sar-metre")
 COARSE_M = 4.0  # beyond this an ordinary road is under two pixels wide, and the 1 m model sees none
 
 
@@ -17,6 +17,5 @@ def model_path(name: str | Path) -> Path:
 
 
 def shipped_for(image: Image) -> str:
-    if image.sensor == "sar":
-        return "sar"
-    return "satellite" if image.grid.resolution_m() > COARSE_M else "optical"
+    coarse, fine = ("sar", "sar-metre") if image.sensor == "sar" else ("satellite", "optical")
+    return coarse if image.grid.resolution_m() > COARSE_M else fine

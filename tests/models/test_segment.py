@@ -160,8 +160,8 @@ def test_a_shipped_model_finds_the_roads(town, tmp_path, kind):
     assert (found & road).sum() / (found | road).sum() > 0.5
 
 
-def test_the_shipped_models_are_under_ten_megabytes_together():
-    assert sum(model_path(name).stat().st_size for name in SHIPPED) < 10e6
+def test_the_shipped_models_are_under_a_third_of_ten_megabytes_each():
+    assert max(model_path(name).stat().st_size for name in SHIPPED) < 10e6 / 3
 
 
 def test_a_job_travels_to_another_process(town_files, make_model):

@@ -26,7 +26,7 @@ SHOWN = [0, 1, PROBABILITY, WIDTH]  # the columns to draw: the colours are the m
 NEAR_PX = 16  # candidates so near the clicked road are where the search starts
 FRINGE_PX = 20  # a road that comes this near a side of the window may go on beyond it
 # The model is unsure of the imagery if the network's mean probability is below this. Then the threshold rises.
-SURE_MEAN, HOLDING_BACK = 0.0, 0.5
+SURE_MEAN, HOLDING_BACK = 0.72, 0.5
 LEAST_HELD_PX = 100  # less than this is not worth a word
 
 

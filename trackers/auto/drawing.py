@@ -10,7 +10,7 @@ from ...imagery import Window
 from ...imagery.filling import fill_with_mean
 from ...network import Road
 from ...network.drawing import as_road
-from ...network.graph import XY, Graph, Node, edge_along
+from ...network.graph import CONFIDENCE, XY, Graph, Node, edge_along
 from ...network.lines import distances, length, normals, resample, runs
 from ...network.shaping import Stretch, shape, whole
 from ...network.untangling import untangle
@@ -24,6 +24,8 @@ ON_KNOWN_PX = 0.01
 WIDTH_STEP_PX = 4.0
 WIDTH_SAMPLES = 120  # the most cross-sections of one street
 LEAST_PIECE_PX = 2.0
+# From a model's probability to the confidence shown, so that what is sure, from 0.75, is road on strange imagery too.
+CALIBRATION = (0, 0.5, 0.92, 1), (0, 0.5, 0.75, 1)
 
 
 def draw_network(
@@ -44,7 +46,7 @@ def draw_network(
     for street in map(whole, shape(graph, _tolerance_px(view), graph.kept, known, least_width=ROAD_PX)):
         if pieces := list(_in_reach(view, street)):
             width_m = _width_m(view, street) if measure else np.nan
-            roads += [as_road(piece, view.image.grid, width_m, METHOD) for piece in pieces]
+            roads += [_as_road(view, piece, width_m) for piece in pieces]
     return sorted(roads, key=lambda road: -road.confidence)
 
 
@@ -52,7 +54,16 @@ def draw_road(view: View, edge: np.ndarray, keep_ends: bool) -> Road:
     """One road, however far it goes."""
     graph = Graph([edge])
     ((street,),) = shape(graph, _tolerance_px(view), set(graph.at) if keep_ends else (), least_width=ROAD_PX)
-    return as_road(street, view.image.grid, _width_m(view, street), METHOD)
+    return _as_road(view, street, _width_m(view, street))
+
+
+def _as_road(view: View, stretch: Stretch, width_m: float) -> Road:
+    if view.logits is not None and view.logits.has_features:
+        points, vertices = stretch.points.copy(), stretch.vertices.copy()
+        for table in (points, vertices):
+            table[:, CONFIDENCE] = np.interp(table[:, CONFIDENCE], *CALIBRATION)
+        stretch = stretch._replace(points=points, vertices=vertices)
+    return as_road(stretch, view.image.grid, width_m, METHOD)
 
 
 def as_edge(path: np.ndarray, confidence: np.ndarray | float) -> np.ndarray:

@@ -19,7 +19,7 @@ LINK_BONUS = 10.0  # what closing a loop or reaching a known road is worth; the 
 MAX_GAIN_BEYOND = 16.0  # the most that the roads beyond a doubtful stretch can pay for it
 LEAST_BRANCH_PX = 16
 THRESHOLDS = (0.88, 0.55, 0.12)  # from cautious to eager
-FAMILIAR_THRESHOLDS = (0.95, 0.85, 0.12)  # where a model knows the user's roads, what it doubts is seldom one
+FAMILIAR_THRESHOLDS = (0.95, 0.68, 0.12)  # where a model knows the user's roads, what it doubts is seldom one
 
 
 def threshold_of(eagerness: float, familiarity: float = 0.0, caution: float = 0.0) -> float:

@@ -1,4 +1,4 @@
-"""Learning this scene from the user's roads: a linear correction of the model, on the model's own features.
+"""What the user's roads and cuts say of the model and, where it is blind, a linear correction on its own features.
 
 The numbers were tuned with the simulated digitizer on the training scenes.
 """
@@ -26,10 +26,10 @@ MAX_EVIDENCE = 60.0  # examples; more road than this moves the model no further
 BACKGROUND_ODDS = 12.0
 REGULARISATION = 12.0
 SURE_LOGIT, DOUBTFUL_LOGIT = 2.5, -1.0
-REJECTED_WEIGHT = 0.0
-BLIND = 0.3
 SEEN_LOGIT = 0.0
-CAUTION = 0.0
+BLIND_RECALL = 0.3  # correcting a model that sees more of the user's roads than this gains nothing
+CAUTION, MAX_CAUTION = 1.5, 0.8  # for each share of the user's lines that are cuts
+PRIOR_PIECES = 50  # taken as right, so that one early cut does not decide
 RECALL_RANGE = (0.4, 0.8)  # of the user's roads: a model that finds so much has a familiarity of 0, and of 1
 
 
@@ -37,7 +37,7 @@ RECALL_RANGE = (0.4, 0.8)  # of the user's roads: a model that finds so much has
 class Adaptation:
     weights: np.ndarray | None = None  # for `RoadLogits.read`
     familiarity: float = 0.0  # from 0 to 1: how well the model, as it came, knows the roads mapped so far
-    caution: float = 0.0  # from 0 to 1: how much of the model's roads the user has had to cut
+    caution: float = 0.0  # from 0 to 1: how far cuts raise the threshold towards certainty
 
 
 def learn(view: View) -> Adaptation:
@@ -54,13 +54,12 @@ def learn(view: View) -> Adaptation:
         return Adaptation()
     recall = np.mean(seen > SEEN_LOGIT) if len(seen) else 0.0
     weights = None
-    if len(seen) and recall < BLIND:
+    if len(seen) and recall < BLIND_RECALL:
         rng = np.random.default_rng(0)
         background = _examples(model, tiles, _background(view, tiles, rng), with_features=True)
         if len(background) >= 50:
-            road, rejected = (_examples(model, tiles, points, with_features=True) for points in (roads, cuts))
-            weights = _correction(road, rejected, background, rng)
-    caution = min(CAUTION * len(cut) / (len(seen) + len(cut) + 50), 0.8)
+            weights = _correction(_examples(model, tiles, roads, with_features=True), background, rng)
+    caution = min(CAUTION * len(cut) / (len(seen) + len(cut) + PRIOR_PIECES), MAX_CAUTION)
     return Adaptation(weights, float(np.interp(recall, RECALL_RANGE, (0, 1))), caution)
 
 
@@ -85,16 +84,14 @@ def _background(view: View, tiles: list[Window], rng: np.random.Generator) -> np
     return points[view.known.inside(Window.around(points, CLEAR_PX)).nearest(points)[0] > CLEAR_PX]
 
 
-def _correction(road: np.ndarray, rejected: np.ndarray, background: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _correction(road: np.ndarray, background: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each table has a row for each example: the model's logit, then its features."""
     evidence = min(len(road) * PIECE_PX / EXAMPLE_PX, MAX_EVIDENCE)
-    against = REJECTED_WEIGHT * min(len(rejected) * PIECE_PX / EXAMPLE_PX, MAX_EVIDENCE)
-    road, rejected = (table[:: len(table) // ROAD_EXAMPLES + 1] for table in (road, rejected))
+    road = road[:: len(road) // ROAD_EXAMPLES + 1]
     background, counts = _sample_hard_negatives(background, rng)
-    table = np.concatenate([road, rejected, background]).astype(float)
+    table = np.concatenate([road, background]).astype(float)
     weights = np.r_[
-        np.full(len(road), evidence / max(len(road), 1)),
-        np.full(len(rejected), against / max(len(rejected), 1)),
+        np.full(len(road), evidence / len(road)),
         # The background holds roads that are not mapped yet: what the model takes for one is no counter-example.
         BACKGROUND_ODDS * max(evidence, 1) * counts * expit(-background[:, 0] - 1),
     ]
@@ -106,9 +103,8 @@ def _correction(road: np.ndarray, rejected: np.ndarray, background: np.ndarray, 
     w = fit_logistic(inputs, table[:, 0], np.arange(len(table)) < len(road), weights, regularisation)
     # The odds above are those of a crowded town. Where the user's roads stand well clear of the rest, be surer.
     logits = table[:, 0] + inputs @ w
-    if len(road):
-        room = DOUBTFUL_LOGIT - np.percentile(logits[-len(background) :], 95)
-        w[-1] += max(0, min(SURE_LOGIT - logits[: len(road)].mean(), room))
+    room = DOUBTFUL_LOGIT - np.percentile(logits[-len(background) :], 95)
+    w[-1] += max(0, min(SURE_LOGIT - logits[: len(road)].mean(), room))
     return np.r_[w[:-1] / spread, w[-1] - w[:-1] @ (mean / spread)].astype(np.float32)
 
 

@@ -28,15 +28,15 @@ def candidates(image: Image, source: Model | Path | None, width_m: float | None)
     if isinstance(source, Model) and (taught_m := source.card.taught_resolution(has_scale)):
         return [max(taught_m, own_m / 2.2)]
     trained_m = source.card.resolution_m if isinstance(source, Model) and image.sensor == "optical" else None
+    # A model of centrelines sees a road of any width, and a coarser scale would only melt carriageways.
     has_centreline = isinstance(source, Model) and source.line_output == CENTRELINE
     factors: tuple[float, ...]
     if not has_scale:
         usual, factors = own_m, (1.6, 2.5, 4.0, 6.4)
     elif image.sensor == "sar":
-        usual, factors = max(own_m, SAR_STREET_M), (0.65, 1.6, 2.5) if own_m < COARSE_M else ()
+        usual, factors = max(own_m, SAR_STREET_M), (0.65, 1.6, 2.5) if own_m < COARSE_M and not has_centreline else ()
     else:
         usual = trained_m or (max(own_m, 1.0) if own_m > COARSE_M else 1.0)
-        # A model of centrelines sees a road of any width, and a coarser scale would only melt carriageways.
         usual, factors = max(usual, own_m / 2.2), () if has_centreline else (1.5,)
     if width_m and not 0.5 < width_m / ROAD_PX / usual < 1.8:
         return [max(width_m / ROAD_PX, own_m / 2.2)]
