@@ -27,6 +27,7 @@ PROBABILITY = 4  # a further column: the model's own word, while the confidence 
 LEAST_PROBABILITY = 0.06  # no eagerness takes a fainter road
 GAP_PX = 45.0
 DOUBLE_PX = 5  # a line this near a known road, or within its width, is that road
+CUT_PX = 2  # and this near a cut, it is what was cut. A road that runs beside that must not go with it
 # A tile of the graph lies over the corner of four of the model's, which give it its margin.
 SHIFT_PX, MARGIN_PX = TILE_PX // 2, 64
 SEAM_PX = 4  # two tiles may see one road so far apart
@@ -119,8 +120,8 @@ class Candidates:
         points, starts = table[:, :-1].copy(), np.flatnonzero(table[:, -1])
         cols, rows = (points[:, XY] - window.origin).astype(int).T
         mapped, rejected = (
-            line_mask(lines.inside(window).lines, window, 2 * DOUBLE_PX)[rows, cols].astype(int)
-            for lines in (self.view.known, self.view.rejected)
+            line_mask(lines.inside(window).lines, window, 2 * near_px)[rows, cols].astype(int)
+            for lines, near_px in ((self.view.known, DOUBLE_PX), (self.view.rejected, CUT_PX))
         )
         points[rejected > mapped, CONFIDENCE] = 0
         if len(points):

@@ -13,8 +13,8 @@ from ...network.components import components
 from ...network.graph import CONFIDENCE, WIDTH, XY, Graph, Node, heading, node_at, straight
 from ...network.known import KnownRoads
 from ...network.lines import runs
-from ...network.repair import attach, bridge_gaps
-from .candidates import DOUBLE_PX, GAP_PX, PROBABILITY, SEAM_PX, Candidates, is_on_seam
+from ...network.repair import attach
+from .candidates import DOUBLE_PX, PROBABILITY, SEAM_PX, Candidates, is_on_seam
 from .growth import MAX_GAIN_BEYOND
 
 CERTAIN = 0.95  # the confidence of the clicked road
@@ -78,8 +78,6 @@ def with_clicked_road(edges: list[np.ndarray], clicked: np.ndarray | None) -> Gr
             links.append(link)
     attach(graph, links)
     graph.merge_chains()
-    if links:
-        bridge_gaps(graph, GAP_PX)
     return graph
 
 

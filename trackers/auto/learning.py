@@ -29,7 +29,7 @@ SURE_LOGIT, DOUBTFUL_LOGIT = 2.5, -1.0
 SEEN_LOGIT = 0.0
 BLIND_RECALL = 0.3  # correcting a model that sees more of the user's roads than this gains nothing
 CAUTION, MAX_CAUTION = 1.5, 0.8  # for each share of the user's lines that are cuts
-PRIOR_PIECES = 50  # taken as right, so that one early cut does not decide
+PRIOR_PIECES = 50  # less road than this says little, so one early cut or miss does not decide
 RECALL_RANGE = (0.4, 0.8)  # of the user's roads: a model that finds so much has a familiarity of 0, and of 1
 
 
@@ -54,7 +54,7 @@ def learn(view: View) -> Adaptation:
         return Adaptation()
     recall = np.mean(seen > SEEN_LOGIT) if len(seen) else 0.0
     weights = None
-    if len(seen) and recall < BLIND_RECALL:
+    if len(seen) >= PRIOR_PIECES and recall < BLIND_RECALL:
         rng = np.random.default_rng(0)
         background = _examples(model, tiles, _background(view, tiles, rng), with_features=True)
         if len(background) >= 50:
