@@ -182,7 +182,7 @@ class Image:
             # In steps, so that nearby clicks share one grid and its tiles.
             drift = np.log(self.grid.pixel_size_m(near) / size)
             size = size * np.exp(np.round(drift / SAME_SCALE) * SAME_SCALE)
-            resolution_m = resolution_m and float(f"{resolution_m:.3g}")  # it is often taken at the click too
+            resolution_m = resolution_m and float(f"{resolution_m:.4g}")  # it is often taken at the click too
         factors = (resolution_m or np.sqrt(size.prod())) / size
         if np.abs(factors - 1).max() < SAME_SCALE:
             return self

@@ -24,7 +24,7 @@ from .inputs import check_inputs
 from .prediction import Prediction
 from .runtime import load_model
 from .sensors import is_in_doubt, settled
-from .shipped import shipped_for
+from .shipped import SAR_STREET_M, shipped_for
 
 BLOCK_PX = 512
 BAND_PX = 8192  # blocks go down bands this wide, so that the tiles that two rows share are still cached
@@ -100,7 +100,7 @@ class Segmentation:
             card.resolution_m if self.image.grid.has_scale else card.taught_resolution(has_scale=False)
         )
         if not (self.model or self.resolution_m) and sensor == "sar":
-            return max(own_m, 1.5) if self.image.grid.has_scale else None  # it has seen metre-class scenes too
+            return max(own_m, SAR_STREET_M) if self.image.grid.has_scale else None
         if wanted_m and not 1 / MAX_FINER <= own_m / wanted_m <= MAX_COARSER:
             raise ModelError(
                 f"{self.image.name} has pixels of {own_m:.3g} m, far from the {wanted_m:.3g} m that the model works "

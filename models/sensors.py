@@ -19,7 +19,7 @@ SIDE_PX = 224
 PLACES = ((0.3, 0.3), (0.7, 0.7), (0.7, 0.3), (0.3, 0.7))
 SURE = 0.7  # the probability from which a pixel counts
 FEW = 0.003  # a share of road pixels that a model finds in anything
-VOTE = 2.0  # how much the log of the ratio between the two shares counts, beside the log odds of the look
+VOTE = 1.0  # how much the log of the ratio between the two shares counts, beside the log odds of the look
 
 
 def is_in_doubt(image: Image) -> bool:

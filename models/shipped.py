@@ -9,6 +9,7 @@ from ..imagery import Image
 WEIGHTS = Path(__file__).parent / "weights"
 SHIPPED = ("optical", "satellite", "sar", "sar-metre")
 COARSE_M = 4.0  # beyond this an ordinary road is under two pixels wide, and the 1 m model sees none
+SAR_STREET_M = 2.0  # finer SAR is averaged to this, where the speckle is as the model knows it
 
 
 def model_path(name: str | Path) -> Path:

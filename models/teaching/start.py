@@ -10,7 +10,7 @@ from ...imagery import Image, Window
 from ...jobs import Feedback
 from ..inputs import check_inputs
 from ..runtime import load_model
-from ..shipped import model_path, shipped_for
+from ..shipped import SAR_STREET_M, model_path, shipped_for
 from .ground import Mapped
 from .learner import Predictor
 from .proof import Score, score
@@ -18,7 +18,6 @@ from .tiles import TileReader
 
 PLACES, REACH_PX = 8, 47  # the sample of the roads that each choice is tried on
 MOST_ENLARGED = 2.2
-SAR_STREET_M = 1.5  # the resolution at which a street is as wide as the SAR model knows roads
 SURE_FOUND = 0.6  # at the usual resolution, this ends the search
 CLEAR_GAIN, CLEAR_MERIT = 2.0, 0.08  # another choice must win clearly, since a few places are a small sample
 

@@ -140,7 +140,7 @@ def misjudged(monkeypatch, tmp_path, scene):
     ends = [[helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, 3, "h", "w"])] for name in "xy"]
     graph = helper.make_graph([helper.make_node("Sub", ["x", "x"], ["y"])], "blind", *ends)
     onnx.save(
-        helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid("", 13)]), tmp_path / "sar.onnx"
+        helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid("", 13)]), tmp_path / "sar-metre.onnx"
     )
     monkeypatch.setattr(shipped, "WEIGHTS", tmp_path)
 

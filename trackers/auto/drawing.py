@@ -23,6 +23,10 @@ CONTEXT_PX = 48  # edges should go on so far beyond the reach, so that its rim c
 ON_KNOWN_PX = 0.01
 WIDTH_STEP_PX = 4.0
 WIDTH_SAMPLES = 120  # the most cross-sections of one street
+SAME_WIDTH = (
+    0.7,
+    1.7,
+)  # edges so far apart, over the surface's width, are its kerbs; fitted on Dubai's training scenes
 LEAST_PIECE_PX = 2.0
 # From a model's probability to the confidence shown, so that what is sure, from 0.75, is road on strange imagery too.
 CALIBRATION = (0, 0.5, 0.92, 1), (0, 0.5, 0.75, 1)
@@ -71,19 +75,18 @@ def as_edge(path: np.ndarray, confidence: np.ndarray | float) -> np.ndarray:
 
 
 def measure_width(view: View, line: np.ndarray) -> float:
-    """In pixels, from the model's surface if it gives one, and else from the image. NaN if it cannot be measured."""
+    """In pixels, from the road's edges in the image and the model's surface, if any. NaN if it cannot be measured."""
+    points = resample(line, WIDTH_STEP_PX)
+    points = points[max(0, (len(points) - WIDTH_SAMPLES) // 2) :][:WIDTH_SAMPLES]
+    window = Window.around(points, REACH_PX / 2)
+    grey = fill_with_mean(view.image.grey.read(window))
+    between_edges = width_between_edges(grey, points - window.origin, normals(points))
     points = resample(line, max(WIDTH_STEP_PX, length(line) / WIDTH_SAMPLES))
-    surface = view.logits.surface if view.logits else None
-    if surface is None:
-        points = resample(line, WIDTH_STEP_PX)
-        points = points[max(0, (len(points) - WIDTH_SAMPLES) // 2) :][:WIDTH_SAMPLES]
-        window = Window.around(points, REACH_PX / 2)
-        grey = fill_with_mean(view.image.grey.read(window))
-        return width_between_edges(grey, points - window.origin, normals(points))
     window = Window.around(points, REACH_PX).clipped(view.image.grid.window)
-    if window.empty:
-        return np.nan
-    return steady_width(surface_widths(surface.read(window), points - window.origin, normals(points)))
+    if view.logits is None or view.logits.surface is None or window.empty:
+        return between_edges
+    paved = steady_width(surface_widths(view.logits.surface.read(window), points - window.origin, normals(points)))
+    return (paved + between_edges) / 2 if SAME_WIDTH[0] < between_edges / paved < SAME_WIDTH[1] else paved
 
 
 def _width_m(view: View, street: Stretch) -> float:

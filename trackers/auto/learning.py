@@ -12,6 +12,7 @@ from scipy.special import expit
 
 from ...imagery import Window
 from ...models.logistic import fit_logistic
+from ...models.shipped import COARSE_M
 from ...network.known import PIECE_PX
 from .logits import TILE_PX, RoadLogits
 from .view import View
@@ -54,7 +55,9 @@ def learn(view: View) -> Adaptation:
         return Adaptation()
     recall = np.mean(seen > SEEN_LOGIT) if len(seen) else 0.0
     weights = None
-    if len(seen) >= PRIOR_PIECES and recall < BLIND_RECALL:
+    # The model for coarse optical imagery has seen so few scenes that it gains from a correction anywhere.
+    is_coarse = view.image.sensor == "optical" and view.resolution_m > COARSE_M
+    if len(seen) >= PRIOR_PIECES and (recall < BLIND_RECALL or is_coarse):
         rng = np.random.default_rng(0)
         background = _examples(model, tiles, _background(view, tiles, rng), with_features=True)
         if len(background) >= 50:

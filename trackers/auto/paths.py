@@ -16,6 +16,7 @@ from ...network.lines import normals, points_across, resample, smooth
 
 OFF_ROAD_COST = 5.0  # times that of a road: a detour longer than this loses to the way across
 MIDDLE_LOGIT, SPREAD_LOGITS = -2.5, 1.5  # the user says that there is a road, so a faint one counts
+NOISE_LOGITS = 0.7  # so far above the ground's usual logit is still no reason for a detour
 KNOWN_COST = 4.0  # a known road is not to be drawn again
 KNOWN_PX = 4.0
 MAX_CELLS = 120_000
@@ -32,7 +33,8 @@ class PathTree:
         self.logits, self.window = logits, window
         self._stride = stride = max(2, math.ceil(math.sqrt(logits.size / MAX_CELLS)))
         self._size = width, height = -(-window.width // stride), -(-window.height // stride)
-        costs = 1 + (OFF_ROAD_COST - 1) * expit((MIDDLE_LOGIT - logits) / SPREAD_LOGITS)
+        bare = np.median(logits[::4, ::4]) + NOISE_LOGITS
+        costs = 1 + (OFF_ROAD_COST - 1) * expit((MIDDLE_LOGIT - np.maximum(logits, min(bare, -1))) / SPREAD_LOGITS)
         costs = np.where(to_known < KNOWN_PX, np.maximum(costs, KNOWN_COST), costs)
         costs = np.pad(costs, (0, stride), mode="edge")[: height * stride, : width * stride]
         costs = cv2.resize(costs, self._size, interpolation=cv2.INTER_AREA)

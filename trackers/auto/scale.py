@@ -9,7 +9,7 @@ import numpy as np
 
 from ...imagery import Image, Window
 from ...models.runtime import CENTRELINE, Model
-from ...models.shipped import COARSE_M
+from ...models.shipped import COARSE_M, SAR_STREET_M
 from .logits import road_logits
 from .seed import find_seed, seed_window
 from .settings import ROAD_PX
@@ -19,7 +19,6 @@ FINER = 0.67  # the scale at which to look again for a lane or a track
 SHOWS_LOGIT = 0.5  # a road with this logit near the click needs no second look
 SURE_LOGIT = 1.0  # agreement at the usual scale that ends the search
 USUAL_SCALE_BONUS = 1.5  # what the usual scale is worth over the others, in logits
-SAR_STREET_M = 1.5  # the resolution at which a street is as wide as the SAR model knows roads
 
 
 def candidates(image: Image, source: Model | Path | None, width_m: float | None) -> list[float]:

@@ -42,7 +42,8 @@ def track(image: Image, request: Request, settings: AutoSettings = AutoSettings(
     if refusal := _refusal(view):
         yield Step(stops=[refusal], warnings=view.warnings, progress=1)
         return
-    if request.branches and view.angle is None and (yield from network.start_at_click()):
+    may_look_up = request.branches and view.angle is None and adaptation.weights is None
+    if may_look_up and (yield from network.start_at_click()):
         for step in network.steps():
             if step.roads or not step.stops:
                 yield step
