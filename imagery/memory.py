@@ -21,5 +21,9 @@ def release_memory() -> None:
             limit = gdal.GetCacheMax()
             gdal.SetCacheMax(GDAL_CACHE_BYTES)
             gdal.SetCacheMax(limit)
-            if _malloc_trim:
-                _malloc_trim(0)
+            close_holes()
+
+
+def close_holes() -> None:
+    if _malloc_trim:
+        _malloc_trim(0)

@@ -9,6 +9,7 @@ from shapely.geometry import box
 from shapely.ops import unary_union
 
 from ...imagery import Image, Window
+from ...imagery.memory import close_holes
 from ...models.sensors import settled
 from ...network.graph import XY
 from ..request import Request
@@ -49,6 +50,7 @@ class Ahead:
                 yield from candidates.prepare(tile := tiles.pop())
                 self._ready = [*self._ready, tile.clipped(view.grid.window)]
                 yield
+            close_holes()
 
     def outline(self) -> list[np.ndarray]:
         """The rings round the ground that is ready."""

@@ -15,6 +15,7 @@ from ...network.lines import distances, length, normals, resample, runs
 from ...network.shaping import Stretch, shape, whole
 from ...network.untangling import untangle
 from ...network.widths import REACH_PX, steady_width, surface_widths, width_between_edges
+from .logits import whole_tiles
 from .settings import METHOD, ROAD_PX
 from .view import View
 
@@ -83,6 +84,8 @@ def measure_width(view: View, line: np.ndarray) -> float:
     between_edges = width_between_edges(grey, points - window.origin, normals(points))
     points = resample(line, max(WIDTH_STEP_PX, length(line) / WIDTH_SAMPLES))
     window = Window.around(points, REACH_PX).clipped(view.image.grid.window)
+    if (ground := whole_tiles(view.limit)).grown(1).contains(points).all():  # a verge is not worth another tile
+        window = window.clipped(ground)
     if view.logits is None or view.logits.surface is None or window.empty:
         return between_edges
     paved = steady_width(surface_widths(view.logits.surface.read(window), points - window.origin, normals(points)))
