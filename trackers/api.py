@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from ..imagery import Image
     from ..network import Road
 
+METHODS = tuple(TRACKERS)  # those that ship
+
 
 def trace(
     image: Image,

@@ -56,8 +56,10 @@ class Step:
     progress: float = 0.0  # a guess, from 0 to 1
     # On the last step of the auto tracker: the roads at another eagerness. Quick, and safe on any thread.
     reselect: Callable[[float], Sequence[Road]] | None = None
+    reason: str = ""  # why tracking stopped, in English. It follows from any `stops`
 
-    @property
-    def reason(self) -> str:
-        """Why tracking stopped, in English."""
-        return describe(self.stops)
+    def __post_init__(self) -> None:
+        if isinstance(self.stops, str):  # a caller's own words, given by position
+            vars(self).update(reason=self.stops, stops=())
+        elif self.stops:
+            vars(self)["reason"] = describe(self.stops)

@@ -6,4 +6,6 @@ from .settings import AutoSettings
 from .tracker import track
 from .wire import LiveWire
 
-__all__ = ["Ahead", "LiveWire", "AutoSettings", "recentre", "track"]
+Settings = AutoSettings  # programs may use either name
+
+__all__ = ["Ahead", "Settings", "LiveWire", "AutoSettings", "recentre", "track"]

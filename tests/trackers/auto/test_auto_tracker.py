@@ -299,3 +299,20 @@ def test_a_window_on_a_crossroads_gives_the_direction_and_the_width(town, image,
     (found,) = trace(image, [at(town, 220, 150), at(town, *base + side), at(town, *base - side)], branches=False)
     assert agreement([found], [town.roads[road]]) > 0.95
     assert found.width_m == pytest.approx(10, abs=0.1)
+
+
+def test_a_model_that_is_unsure_holds_back_and_says_so_until_the_user_is_eager(town, image, tmp_path):
+    model = with_probability(town, tmp_path, (SIDE, 0.63), (CROSS, 0.63), (MAIN, 0.63))
+    *_, last = track(image, Request([at(town, 40, 151)], model=model))
+    assert "held back" in last.reason
+    assert agreement(last.roads, town.roads[:1]) > 0.9
+    assert agreement(last.reselect(1), town.roads) > 0.9
+
+
+def test_cuts_make_it_cautious(town, image):
+    def caution(rejected):
+        return learn(
+            View(image, Request([at(town, 221, 60)], town.roads[:1], rejected=rejected), AutoSettings())
+        ).caution
+
+    assert caution([]) == 0 < caution(town.roads[1:2]) < caution(town.roads[1:]) < 1
