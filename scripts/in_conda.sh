@@ -9,7 +9,8 @@ if ! command -v micromamba >/dev/null; then
     echo "QGIS 3.44 comes from conda-forge. Install micromamba, and put it on the PATH." >&2
     exit 1
 fi
-inside() { env -u PYTHONPATH PYTHONNOUSERSITE=1 PROJ_NETWORK=OFF micromamba run --prefix "$prefix" "$@"; }
+# Activation turns PROJ's downloads on, so they are turned off after it.
+inside() { env -u PYTHONPATH PYTHONNOUSERSITE=1 micromamba run --prefix "$prefix" env PROJ_NETWORK=OFF "$@"; }
 
 if [ ! -e "$prefix/.created" ]; then
     rm -rf "$prefix"

@@ -77,7 +77,8 @@ def trace_without_display(profile: Path, image: Path, is_demo: bool, output: Pat
         job = ["waytrace:trace", f"--SEEDS={seeds}"]
     else:
         job = ["waytrace:extract"]
-    program = shutil.which("qgis_process.bin") or "qgis_process"  # Debian's wrapper passes an option that it rejects
+    program = shutil.which("qgis_process") or "qgis_process"
+    program = shutil.which(f"{program}.bin") or program  # Debian's wrapper passes an option that it rejects
     command = [program, "run", *job, f"--INPUT={image}", f"--OUTPUT={roads}"]
     environment = {**prepare_profile(profile), "QT_QPA_PLATFORM": "offscreen"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True)

@@ -85,7 +85,9 @@ def test_density_is_in_km_per_square_km_and_keeps_the_empty_cells(run_algorithm,
         run_algorithm("density", INPUT=roads())
 
 
-def test_loaded_layers_are_styled(provider, roads, qgis_new_project):
+def test_loaded_layers_are_styled(provider, roads, qgis_new_project, monkeypatch):
+    # The stand-in interface has no real layer tree, which QGIS 3.44 would ask it for.
+    monkeypatch.setattr("processing.gui.Postprocessing.iface", None, raising=False)
     layer = roads([(0, 100), (1000, 100)])
     outputs = dict.fromkeys(["STRETCHES", "GRID"], "TEMPORARY_OUTPUT")
     processing.runAndLoadResults("waytrace:evaluate", {"INPUT": layer, "REFERENCE": layer, **outputs})

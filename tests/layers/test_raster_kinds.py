@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from osgeo import gdal, gdal_array
 from qgis.core import (
+    Qgis,
     QgsCoordinateReferenceSystem,
     QgsPluginLayer,
     QgsProcessingContext,
@@ -25,6 +26,7 @@ from waytrace.synthetic import generate
 from waytrace.trackers import trace
 
 SIZE = 192
+SCALE = 2.75e-5 if Qgis.QGIS_VERSION_INT >= 34400 else -2.75e-5  # QGIS 3.44 cannot open a raster with a negative one
 UTM = as_wkt("EPSG:32633")
 NORTH_60 = (500_000.0, 1.0, 0.0, 6_651_500.0, 0.0, -1.0)
 CLICK = np.array([96.0, 96.0])
@@ -135,8 +137,8 @@ NUMBERS = {
     "float reflectance": lambda path, rgb: save(path, rgb / np.float32(850)),
     "scale and offset": lambda path, rgb: save(
         path,
-        (255 - rgb).astype(np.uint16) * 30,
-        change=lambda dataset: (each_band("SetScale", -2.75e-5)(dataset), each_band("SetOffset", 0.3)(dataset)),
+        (rgb if SCALE > 0 else 255 - rgb).astype(np.uint16) * 30,
+        change=lambda dataset: (each_band("SetScale", SCALE)(dataset), each_band("SetOffset", 0.3)(dataset)),
     ),
     "BGRN": lambda path, rgb: save(path, with_infrared(rgb, (2, 1, 0, 3))),
     "13 bands": lambda path, rgb: save(path, with_infrared(rgb, (3, 2, 1, 0, *[3] * 9))),
