@@ -68,7 +68,8 @@ def chains(
     is_shared = ~(core or window.grown(2)).grown(-1).contains(table[:, :2])  # two tiles must agree on these exactly
     if centre or measure:
         points, normals = table[:, :2] - window.origin, _normals(skeleton, rows, cols)
-        moves = normals * _offsets(probability, points, normals, half_width + 1)[:, None] * centre
+        reach = np.maximum(half_width + 1, 1.2 * half_width)  # a wide road's skeleton strays further
+        moves = normals * _offsets(probability, points, normals, reach)[:, None] * centre
         moves[is_shared] = 0
         table[:, :2] += moves
         if measure:
