@@ -12,12 +12,13 @@ from ...imagery import Image, Window
 from ...imagery.memory import close_holes
 from ...models.sensors import settled
 from ...network.graph import XY
+from ...network.lines import coordinates
 from ..request import Request
 from .candidates import Candidates
 from .logits import TILE_PX
 from .settings import AutoSettings
 from .view import MAX_SIDE_PX, View
-from .walking import CLEAR_PROBABILITY, CLICK_PX, edge_at, walk
+from .walking import CLICK_PX, edge_at, walk
 
 SURROUNDINGS_PX = TILE_PX
 
@@ -57,14 +58,14 @@ class Ahead:
         ground = unary_union([box(*tile.origin, *(tile.origin + tile[2:])) for tile in self._ready if not tile.empty])
         parts = [] if ground.is_empty else getattr(ground, "geoms", [ground])
         rings = (ring for part in parts for ring in (part.exterior, *part.interiors))
-        return [self._view.grid.to_map(np.array(ring.coords)[:, :2]) for ring in rings]
+        return [self._view.grid.to_map(coordinates(ring)) for ring in rings]
 
     def road_at(self, xy: np.ndarray, radius_m: float) -> np.ndarray | None:
         """The road that passes within a radius, or None if there is none or the ground there is not ready."""
         candidates, colrow = self._candidates, self._view.grid.to_pixel(xy)
         radius_px = max(CLICK_PX, radius_m / self._view.resolution_m)
         candidates.load_ready(Window.around(colrow, radius_px))
-        if (hit := edge_at(candidates, colrow, radius_px, CLEAR_PROBABILITY)) is None:
+        if (hit := edge_at(candidates, colrow, radius_px)) is None:
             return None
         (line,) = walk(candidates, {hit[0]: candidates.edges[hit[0]].points}, candidates.load_ready)
         return self._view.grid.to_map(line[:, XY])

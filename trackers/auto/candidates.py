@@ -28,6 +28,7 @@ LEAST_PROBABILITY = 0.06  # no eagerness takes a fainter road
 GAP_PX = 45.0
 DOUBLE_PX = 5  # a line this near a known road, or within its width, is that road
 CUT_PX = 2  # and this near a cut, it is what was cut. A road that runs beside that must not go with it
+MAPPED_PX = 4 * DOUBLE_PX  # more of an edge than it takes to cross a known road
 # A tile of the graph lies over the corner of four of the model's, which give it its margin.
 SHIFT_PX, MARGIN_PX = TILE_PX // 2, 64
 SEAM_PX = 4  # two tiles may see one road so far apart

@@ -20,7 +20,7 @@ from .growth import grow, nearest_edge, threshold_of
 from .learning import Adaptation
 from .settings import ROAD_PX
 from .view import View
-from .walking import CLEAR_PROBABILITY, CLICK_PX, FOLLOW_PROBABILITY, edge_at, walk
+from .walking import CLICK_PX, FOLLOW_PROBABILITY, edge_at, walk
 
 SHOWN = [0, 1, PROBABILITY, WIDTH]  # the columns to draw: the colours are the model's own word
 NEAR_PX = 16  # candidates so near the clicked road are where the search starts
@@ -51,7 +51,7 @@ class Network:
         """Look the clicked road up in the candidates, and say whether it is clearly there."""
         candidates, click = self._candidates, self._view.click
         yield from (Step(progress=0.1) for _ in candidates.load(Window.around(click, CLICK_PX)))
-        if (hit := edge_at(candidates, click, CLICK_PX, CLEAR_PROBABILITY)) is None:
+        if (hit := edge_at(candidates, click, CLICK_PX)) is None:
             return False
         self._road = {hit[0]: (points := candidates.edges[hit[0]].points)}
         shown: list[Road] = []

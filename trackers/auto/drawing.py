@@ -24,18 +24,14 @@ CONTEXT_PX = 48  # edges should go on so far beyond the reach, so that its rim c
 ON_KNOWN_PX = 0.01
 WIDTH_STEP_PX = 4.0
 WIDTH_SAMPLES = 120  # the most cross-sections of one street
-SAME_WIDTH = (
-    0.7,
-    1.7,
-)  # edges so far apart, over the surface's width, are its kerbs; fitted on Dubai's training scenes
+# Edges so far apart, over the surface's width, are its kerbs. Fitted on Dubai's training scenes.
+SAME_WIDTH = (0.7, 1.7)
 LEAST_PIECE_PX = 2.0
 # From a model's probability to the confidence shown, so that what is sure, from 0.75, is road on strange imagery too.
 CALIBRATION = (0, 0.5, 0.92, 1), (0, 0.5, 0.75, 1)
 
 
-def draw_network(
-    view: View, edges: Sequence[np.ndarray], anchors: Collection[Node] = (), measure: bool = True
-) -> list[Road]:
+def draw_network(view: View, edges: Sequence[np.ndarray], anchors: Collection[Node] = ()) -> list[Road]:
     """One road a street, the surest first. Streets that meet share a vertex. The `anchors` lie on known roads."""
     graph = Graph(edges, anchors)
     if not graph.edges:
@@ -50,7 +46,7 @@ def draw_network(
     roads = []
     for street in map(whole, shape(graph, _tolerance_px(view), graph.kept, known, least_width=ROAD_PX)):
         if pieces := list(_in_reach(view, street)):
-            width_m = _width_m(view, street) if measure else np.nan
+            width_m = _width_m(view, street)
             roads += [_as_road(view, piece, width_m) for piece in pieces]
     return sorted(roads, key=lambda road: -road.confidence)
 

@@ -14,7 +14,7 @@ from ...network.graph import CONFIDENCE, WIDTH, XY, Graph, Node, heading, node_a
 from ...network.known import KnownRoads
 from ...network.lines import runs
 from ...network.repair import attach
-from .candidates import DOUBLE_PX, PROBABILITY, SEAM_PX, Candidates, is_on_seam
+from .candidates import DOUBLE_PX, MAPPED_PX, PROBABILITY, SEAM_PX, Candidates, is_on_seam
 from .growth import MAX_GAIN_BEYOND
 
 CERTAIN = 0.95  # the confidence of the clicked road
@@ -46,7 +46,7 @@ def gather(candidates: Candidates, found: dict[int, None], threshold: float, may
             points, ends, total, mapped_px = edges[index]
             gain = total - threshold * len(points)
             found[index] = None
-            if mapped_px < 4 * DOUBLE_PX:  # more than it takes to cross a known road
+            if mapped_px < MAPPED_PX:
                 heapq.heappush(queue, (max(debt - gain, -MAX_GAIN_BEYOND), ends[ends[0] == node]))
 
 

@@ -33,14 +33,14 @@ def track(image: Image, request: Request, settings: AutoSettings = AutoSettings(
         return
     view = View(image, request, settings)
     yield Step()
+    if not request.open_ends and (refusal := _refusal(view)):
+        yield Step(stops=[refusal], warnings=view.warnings, progress=1)
+        return
     adaptation = learn(view)
     network = Network(view, adaptation)
     if request.open_ends:
         yield from network.start_at_ends(view.grid.to_pixel(request.open_ends))
         yield from network.steps()
-        return
-    if refusal := _refusal(view):
-        yield Step(stops=[refusal], warnings=view.warnings, progress=1)
         return
     may_look_up = request.branches and view.angle is None and adaptation.weights is None
     if may_look_up and (yield from network.start_at_click()):

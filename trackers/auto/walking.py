@@ -8,7 +8,7 @@ import numpy as np
 
 from ...imagery import Window
 from ...network.graph import CONFIDENCE, XY, heading, joined
-from .candidates import DOUBLE_PX, SEAM_PX, Candidates, is_on_seam
+from .candidates import MAPPED_PX, SEAM_PX, Candidates, is_on_seam
 
 # A candidate so near a click, and so probable there, is the clicked road. Any other is sought in the image.
 CLICK_PX, CLEAR_PROBABILITY = 3.5, 0.5
@@ -18,14 +18,15 @@ ONWARD_COSINE = 0.8  # a road goes on through a junction if it turns less than t
 SHORT_PX = 12  # the direction of a shorter edge says little
 
 
-def edge_at(candidates: Candidates, colrow: np.ndarray, radius_px: float, least: float) -> tuple[int, int] | None:
-    """The nearest loaded edge whose confidence round the point is at least `least`, and its nearest point."""
+def edge_at(candidates: Candidates, colrow: np.ndarray, radius_px: float) -> tuple[int, int] | None:
+    """The nearest loaded edge that is clearly a road round the point, and its nearest point."""
     offers = []
     for index in candidates.inside(Window.around(colrow, radius_px)):
         points = candidates.edges[index].points
         gaps = np.hypot(*(points[:, XY] - colrow).T)
         at = int(gaps.argmin())
-        if gaps[at] <= radius_px and points[max(at - SHORT_PX, 0) : at + SHORT_PX, CONFIDENCE].mean() >= least:
+        near = points[max(at - SHORT_PX, 0) : at + SHORT_PX]
+        if gaps[at] <= radius_px and near[:, CONFIDENCE].mean() >= CLEAR_PROBABILITY:
             offers.append((gaps[at], index, at))
     return min(offers)[1:] if offers else None
 
@@ -56,7 +57,7 @@ def walk(
             if not offers:
                 break
             _, index, points, node = max(offers, key=lambda offer: offer[:2])
-            if candidates.edges[index].mapped_px >= 4 * DOUBLE_PX:
+            if candidates.edges[index].mapped_px >= MAPPED_PX:
                 break
             doubtful[index] = points
             drop -= candidates.edges[index].total - FOLLOW_PROBABILITY * len(points)
