@@ -12,7 +12,7 @@ from .base import Algorithm
 from .run import Run
 
 if TYPE_CHECKING:
-    from ..trackers.pois import PoiTable
+    from ..network.pois import PoiTable
 
 
 class PoiAlgorithm(Algorithm):

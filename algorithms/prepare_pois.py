@@ -15,7 +15,7 @@ from .run import Run
 if TYPE_CHECKING:
     import numpy as np
 
-    from ..trackers.pois import PoiNetwork, PoiTable
+    from ..network.pois import PoiNetwork, PoiTable
 
 
 class PreparePois(PoiAlgorithm):
@@ -46,8 +46,8 @@ class PreparePois(PoiAlgorithm):
     def execute(self, run: Run) -> None:
         from shapely.geometry import Point
 
-        from ..trackers.pois import prepare
-        from ..trackers.pois.placing import corrected, datum_warning, ground_metres
+        from ..network.pois import prepare
+        from ..network.pois.placing import corrected, datum_warning, ground_metres
 
         table, datum = self.pois(run), self.datum(run)
         if not len(table.points):
@@ -83,8 +83,8 @@ class PreparePois(PoiAlgorithm):
         """For each link, whether it lies on a road in the image; None where there is no image."""
         from itertools import repeat
 
+        from ..network.pois.placing import miss_warning, moved
         from ..trackers.atp_road.guide import links_on_roads
-        from ..trackers.pois.placing import miss_warning, moved
 
         image = run.image(self.SAR, "sar")
         if image is None:

@@ -130,7 +130,7 @@ class Trace(PoiAlgorithm):
 
     def _request(self, run: Run, image: Image, method: str) -> Request:
         """What all the seeds share."""
-        from ..trackers.pois import place
+        from ..network.pois import place
 
         pois = None
         if run.source(self.POIS) is not None:

@@ -5,22 +5,20 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 from shapely.geometry import LineString
 
-from ..errors import SeedError
 from ..imagery import open_image
 from ..network.lines import coordinates, resample
+from ..network.pois import place
+from ..network.pois.tables import read_table
 from ..synthetic import Scene, generate
 from ..synthetic.decoys import decoy_scene, wrong_turns
 from ..trackers import trace
-from ..trackers.pois import place
-from ..trackers.pois.tables import read_table
 from . import digitizer
-from .harness import Figure, digitize, digitizer_figures, shared_data
+from .harness import Figure, as_tracker, digitize, digitizer_figures, shared_data
 
 ON_ROAD_M = 6.5
 SEEDS = range(100, 110)  # none of these scenes was used for tuning
@@ -88,17 +86,10 @@ def _precision(use_pois: bool) -> float:
     """The digitizer's command line takes no POIs, so it is called as a module."""
     table = read_table(shared_data("los-angeles/pois.csv"))
 
-    def open_tracker(path: Path) -> Any:
+    def open_tracker(path: Path) -> digitizer.Tracker:
         image = open_image(path, "sar")
         pois = place(table, image.grid)[0] if use_pois else None
-
-        def tracker(clicks: Any, known: list[LineString]) -> list[LineString]:
-            try:
-                return [road.line for road in trace(image, clicks, "atp-road", known, pois=pois)]
-            except SeedError:
-                return []
-
-        return tracker
+        return as_tracker(lambda clicks, known, _: trace(image, clicks, "atp-road", known, pois=pois))
 
     images = [shared_data(f"{FREEWAYS}/{name}.tif") for name in WITH_POIS]
     return float(digitizer.score(images, open_tracker, "window")["precision"])

@@ -13,14 +13,14 @@ import numpy as np
 from shapely.geometry import LineString
 
 from ..editing.doubts import SURE
-from ..errors import SeedError
 from ..imagery import open_image
 from ..imagery.writing import write_raster
+from ..network import Road
 from ..network.lines import coordinates, distances
 from ..trackers import trace
 from ..trackers.request import XY
 from . import digitizer
-from .harness import Figure, digitizer_figures, shared_data
+from .harness import Figure, as_tracker, digitizer_figures, shared_data
 
 PANCHROMATIC = "massachusetts/val, panchromatic"
 LUMA = (0.299, 0.587, 0.114)
@@ -56,23 +56,18 @@ def run() -> Iterator[Figure]:
 def tracker(sensor: str, sure: Counter[bool], path: Path) -> digitizer.Tracker:
     """The digitizer's own tracker, which also counts the metres shown as sure, by whether they lie on a road."""
     image = open_image(path, sensor)
-    cuts: list[LineString] = []
 
-    def ask(clicks: list[XY], known: list[LineString]) -> list[LineString]:
-        try:
-            roads = trace(image, clicks, known=known, rejected=cuts)
-        except SeedError:
-            return []
+    def find(clicks: list[XY], known: list[LineString], cuts: list[LineString]) -> list[Road]:
+        roads = trace(image, clicks, known=known, rejected=cuts)
         for road in (road for road in roads if road.line.length):
             points, along = digitizer.resample(road.line, judge.unit), distances(coordinates(road.line))
             levels = np.interp(np.linspace(0, along[-1], len(points)), along, road.vertex_confidence)
             is_road = judge.astray(points[levels >= SURE]) <= judge.near
             sure.update({flag: round(judge.unit * (is_road == flag).sum()) for flag in (False, True)})
-        return [road.line for road in roads]
+        return roads
 
-    ask.rejected = cuts  # type: ignore[attr-defined]
-    judge = digitizer.Digitizer(path, ask)
-    return ask
+    judge = digitizer.Digitizer(path, lambda *_: [])
+    return as_tracker(find)
 
 
 def panchromatic(folder: Path) -> Path:

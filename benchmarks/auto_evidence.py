@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 from shapely.geometry import LineString
 
-from ..errors import SeedError
 from ..imagery import open_image
+from ..network import Road
 from ..trackers.api import checked
 from ..trackers.auto import AutoSettings, track
 from ..trackers.request import XY, Request
 from . import digitizer
-from .harness import Figure, shared_data
+from .harness import Figure, as_tracker, shared_data
 
 FOLDERS = {"dubai/val": "optical", "elsewhere": "optical", "los-angeles/val/sar": "sar"}
 ALL = AutoSettings()
@@ -28,17 +28,12 @@ VARIANTS = {  # the settings, and whether the tracker is told of cuts
 
 def tracker(sensor: str, settings: AutoSettings, hears_cuts: bool, path: Path) -> digitizer.Tracker:
     image = open_image(path, sensor)
-    cuts: list[LineString] = []
 
-    def ask(clicks: list[XY], known: list[LineString]) -> list[LineString]:
-        try:
-            *_, last = track(image, checked(image, Request(clicks, known, rejected=cuts * hears_cuts)), settings)
-        except SeedError:
-            return []
-        return [road.line for road in last.roads]
+    def find(clicks: list[XY], known: list[LineString], cuts: list[LineString]) -> Sequence[Road]:
+        *_, last = track(image, checked(image, Request(clicks, known, rejected=cuts * hears_cuts)), settings)
+        return last.roads
 
-    ask.rejected = cuts  # type: ignore[attr-defined]
-    return ask
+    return as_tracker(find)
 
 
 def run() -> Iterator[Figure]:

@@ -7,15 +7,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from shapely.geometry import LineString
 
-from ..errors import SeedError
 from ..imagery import Image, open_image
 from ..imagery.source import ArraySource
 from ..synthetic.clouds import clouded
 from ..trackers import trace
 from . import digitizer
-from .harness import Figure, digitizer_figures, shared_data
+from .harness import Figure, as_tracker, digitizer_figures, shared_data
 
 CASES = {"optical alone": ("optical",), "SAR alone": ("sar",), "both": ("optical", "sar")}
 
@@ -35,16 +33,9 @@ def digitize_pairs(scenes: Sequence[Path], sensors: Sequence[str], is_cloudy: bo
             "sar": open_image(path.parents[1] / "sar" / path.name, "sar"),
         }
         first, second = images[sensors[0]], images[sensors[1]] if sensors[1:] else None
-        rejected: list[LineString] = []
-
-        def tracker(clicks: list[tuple[float, float]], known: list[LineString]) -> list[LineString]:
-            try:
-                return [road.line for road in trace(first, clicks, known=known, rejected=rejected, second_image=second)]
-            except SeedError:
-                return []
-
-        tracker.rejected = rejected  # type: ignore[attr-defined]
-        return tracker
+        return as_tracker(
+            lambda clicks, known, cuts: trace(first, clicks, known=known, rejected=cuts, second_image=second)
+        )
 
     return digitizer.score(list(scenes), open_tracker, "click")
 

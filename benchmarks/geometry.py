@@ -12,15 +12,15 @@ from scipy.spatial import cKDTree
 from shapely.geometry import LineString, shape
 
 from ..analysis.evaluate import EvaluationSettings, evaluate
-from ..errors import SeedError
 from ..imagery import open_image
 from ..models.extract import extract
 from ..models.segment import Segmentation
 from ..network import Road
 from ..network.lines import coordinates, resample, runs
 from ..trackers import trace
+from ..trackers.request import XY
 from . import digitizer
-from .harness import Figure, shared_data
+from .harness import Figure, as_tracker, shared_data
 
 TOLERANCE_M = 3.0
 TARGETS = {
@@ -73,18 +73,13 @@ def digitized(folder: str) -> tuple[dict[str, float], list[tuple[list[Road], Pat
     drawn: dict[Path, list[Road]] = defaultdict(list)
 
     def open_tracker(path: Path) -> digitizer.Tracker:
-        image, rejected = open_image(path, "optical"), list[LineString]()
+        image = open_image(path, "optical")
 
-        def tracker(clicks: list[tuple[float, float]], known: list[LineString]) -> list[LineString]:
-            try:
-                roads = trace(image, clicks, known=known, rejected=rejected)
-            except SeedError:
-                return []
-            drawn[path] += roads
-            return [road.line for road in roads]
+        def find(clicks: list[XY], known: list[LineString], cuts: list[LineString]) -> list[Road]:
+            drawn[path] += (roads := trace(image, clicks, known=known, rejected=cuts))
+            return roads
 
-        tracker.rejected = rejected  # type: ignore[attr-defined]
-        return tracker
+        return as_tracker(find)
 
     scores = digitizer.score(digitizer.scenes([shared_data(folder)]), open_tracker, "click", TOLERANCE_M)
     return scores, [(roads, path) for path, roads in drawn.items() if roads]

@@ -6,12 +6,17 @@ import multiprocessing
 import os
 import re
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from shapely.geometry import LineString
+
+from ..errors import SeedError
+from ..network import Road
+from ..trackers.request import XY
 from . import digitizer
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -67,6 +72,20 @@ def digitize(
     """The simulated digitizer's figures for a folder: one of the real imagery by its name, or any by its full path."""
     images = digitizer.scenes([shared_data(str(folder))])
     return digitizer.score(images, digitizer.waytrace_tracker(method, sensor, model), gesture, tolerance)
+
+
+def as_tracker(find: Callable[[list[XY], list[LineString], list[LineString]], Sequence[Road]]) -> digitizer.Tracker:
+    """What the simulated digitizer calls, from a function of its clicks, its known roads and its cuts."""
+    cuts: list[LineString] = []
+
+    def tracker(clicks: list[XY], known: list[LineString]) -> list[LineString]:
+        try:
+            return [road.line for road in find(clicks, known, cuts)]
+        except SeedError:
+            return []
+
+    tracker.rejected = cuts  # type: ignore[attr-defined]
+    return tracker
 
 
 def digitizer_figures(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..trackers.pois import prepare
+from ..network.pois import prepare
 from .harness import Figure
 
 

@@ -10,15 +10,12 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from shapely.geometry import LineString
-
-from ..errors import SeedError
 from ..imagery import open_image
 from ..models.recipe import PAPERS
 from ..trackers import trace
-from ..trackers.request import RULES, XY
+from ..trackers.request import RULES
 from . import digitizer, fusion, sar_pairs
-from .harness import Figure, Unavailable, shared_data
+from .harness import Figure, Unavailable, as_tracker, shared_data
 
 # Both recipes of a network see this many pixels, which take 5 to 10 minutes on one core.
 TRAINING_PX = 100_000_000
@@ -54,14 +51,7 @@ def score_tracker(folder: Path, method: str, rules: str) -> dict[str, float]:
 
     def open_tracker(path: Path) -> digitizer.Tracker:
         image = open_image(path, sensor)
-
-        def tracker(clicks: list[XY], known: list[LineString]) -> list[LineString]:
-            try:
-                return [road.line for road in trace(image, clicks, method, known, rules=rules)]
-            except SeedError:
-                return []
-
-        return tracker
+        return as_tracker(lambda clicks, known, _: trace(image, clicks, method, known, rules=rules))
 
     return digitizer.score(digitizer.scenes([folder]), open_tracker, gesture)
 

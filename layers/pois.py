@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..jobs import SILENT, Feedback
 
 if TYPE_CHECKING:
-    from ..trackers.pois import PoiTable
+    from ..network.pois import PoiTable
 
 # In the order of the Processing parameter's numbers, which scripts rely on.
 DATUMS = {"wgs84": "No correction", "gcj02": "GCJ-02 (Amap, Tencent)", "bd09": "BD-09 (Baidu)"}
@@ -43,7 +43,7 @@ def source_pois(source: Any, file: Path | None = None, feedback: Feedback = SILE
     """The POIs of a feature source. Where QGIS made no points of a text `file`, the file itself is read."""
     import numpy as np
 
-    from ..trackers.pois.tables import PoiTable, from_rows, read_table
+    from ..network.pois.tables import PoiTable, from_rows, read_table
 
     name, kind = source.sourceName(), core.QgsWkbTypes.geometryType(source.wkbType())
     if kind in (compat.LINE_GEOMETRY, compat.POLYGON_GEOMETRY):

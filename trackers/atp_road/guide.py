@@ -11,8 +11,8 @@ from scipy.spatial import cKDTree
 from ...imagery import Image
 from ...network.known import KnownRoads
 from ...network.lines import unit
-from ..pois import prepare_on
-from ..pois.checking import POI_ERROR_M, on_road
+from ...network.pois import prepare_on
+from ...network.pois.checking import POI_ERROR_M, on_road
 from .appearance import Appearance
 from .texture import Shape, Texture
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...imagery.strips import read_strips
 from ...network.lines import angle_of, nearest_on_line, project, unit, wrapped
+from ...network.pois import prepare_on
+from ...network.pois.checking import POI_ERROR_M
 from ...network.roadmap import Track
 from ..beam import Path
-from ..pois import prepare_on
-from ..pois.checking import POI_ERROR_M
 from ..request import Request, Step
 from ..stops import Stop
 from .guide import BUFFER_M

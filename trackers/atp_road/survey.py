@@ -9,9 +9,9 @@ from ...imagery import Image
 from ...network import Road
 from ...network.known import KnownRoads
 from ...network.lines import unit
+from ...network.pois.placing import WITHOUT, miss_warning
 from ...network.roadmap import RoadMap, Track
 from ..limits import Limits
-from ..pois.placing import WITHOUT, miss_warning
 from ..request import Request
 from ..stops import Stop
 from .texture import Texture

@@ -12,8 +12,8 @@ from qgis.core import QgsVectorLayer
 from ...errors import InputError
 from ...imagery import Image
 from ...layers.pois import read_pois
+from ...network.pois import PoiNetwork, place, prepare_on
 from ...resources import tr
-from ...trackers.pois import PoiNetwork, place, prepare_on
 from ..state.project import find_layer
 from ..state.worker import Job, Kind
 from ..widgets.overlay import Mark

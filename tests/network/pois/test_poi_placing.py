@@ -5,7 +5,7 @@ from waytrace.errors import InputError
 from waytrace.imagery import Grid
 from waytrace.imagery.datums import from_wgs84, to_wgs84
 from waytrace.imagery.ground import as_wkt, transformer
-from waytrace.trackers.pois import PoiTable, place
+from waytrace.network.pois import PoiTable, place
 
 UTM, LONLAT, MERCATOR = (as_wkt(f"EPSG:{code}") for code in (32651, 4326, 3857))
 SHANGHAI = Grid(2000, 2000, (350_000, 1, 0, 3_457_000, 0, -1), UTM)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from waytrace.errors import InputError
-from waytrace.trackers.pois.tables import read_table
+from waytrace.network.pois.tables import read_table
 
 EXPECTED = np.array([(121.475, 31.25), (-118.5, -34.125)])
 PLAIN = "name,lon,lat\na,121.475,31.25\nb,-118.5,-34.125\n"

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
-from waytrace.trackers.pois import prepare
-from waytrace.trackers.pois.linking import link
-from waytrace.trackers.pois.thinning import thin
+from waytrace.network.pois import prepare
+from waytrace.network.pois.linking import link
+from waytrace.network.pois.thinning import thin
 
 
 def test_the_point_nearest_the_middle_of_a_cluster_is_kept():
