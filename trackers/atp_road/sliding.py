@@ -28,7 +28,6 @@ BEAM_WIDTH = 28
 SAME_WIDTHS, SAME_ANGLE = 0.2, np.radians(3.5)  # of windows that are this near only the best goes on
 USUAL_TURN, TURN_COSTS = np.radians(7), (0.8, 0.55)
 SURE_STEPS = 3  # turns cost double at first, where the direction is known
-BEND_MEMORY, BEND_RATE = 0.3, 0.35  # the shares of the expected and of the last turn that are expected next
 MEAN_COST = 0.8  # for each tolerance by which the difference of means exceeds the first
 MEAN_RATE = 0.15  # how quickly the remembered mean follows the road
 MAX_DROPS = 8.0, 5.0  # how far the score may fall under an overpass or in layover
@@ -37,7 +36,7 @@ END_BONUS = 1.5  # a road is likelier to end at the image's edge or on a road th
 LINK_VOTE = 0.7
 PROFILE_TURNS, PROFILE_PATHS = np.radians([0, -3, 3, -7, 7, -13, 13, -22, 22]), 12
 PROFILE_TURN_COST, PROFILE_MAX_DROP = 0.9, 6.0
-STATE = "points", "headings", "scores", "bends", "means"
+STATE = "points", "headings", "scores", "means"
 
 
 def rank_sums(measures: np.ndarray) -> np.ndarray:
@@ -69,19 +68,19 @@ def slide(
     else:
         fan, tone = partial(_by_texture, road), road.tone
         turn_cost, max_drop = road.by_clarity(*TURN_COSTS), road.by_clarity(*MAX_DROPS)
-    shape, beam = road.shape, Beam(behind[-1], angle, behind, LOOP_STEPS, bends=0.0, means=tone)
+    shape, beam = road.shape, Beam(behind[-1], angle, behind, LOOP_STEPS, means=tone)
     while True:
         parents, turn, gain, means = fan(beam)
-        origins, angles, scores, bends = (beam[name][parents] for name in STATE[:-1])
+        origins, angles, scores = (beam[name][parents] for name in STATE[:-1])
         angles = angles + turn
         points = origins + unit(angles) * shape.step
         if guide is not None:
             gain = gain + LINK_VOTE * guide.votes((origins + points) / 2, angles)
-        surprise = np.log1p(((turn - bends) / USUAL_TURN) ** 2) * (2 if beam.step < SURE_STEPS else 1)
-        scores, bends = scores + gain - turn_cost * surprise, BEND_MEMORY * bends + BEND_RATE * turn
+        surprise = np.log1p((turn / USUAL_TURN) ** 2) * (2 if beam.step < SURE_STEPS else 1)
+        scores = scores + gain - turn_cost * surprise
 
         kept = distinct(points, angles, scores, (SAME_WIDTHS * shape.width, SAME_ANGLE), BEAM_WIDTH)
-        beam.advance(parents, kept, **dict(zip(STATE, (points, angles, scores, bends, means))))
+        beam.advance(parents, kept, **dict(zip(STATE, (points, angles, scores, means))))
         beam.keep(_offer_ends(beam, survey, shape.width, shape.step))
         yield beam
         # Once the road has arrived somewhere, a path that swerved aside gets little time to prove better.

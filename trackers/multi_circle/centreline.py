@@ -29,17 +29,18 @@ class Chain(NamedTuple):
 
     points: np.ndarray
     odds: np.ndarray
-    widths_px: np.ndarray
+    width_px: float  # at the seed
     score: float = 0.0
     stops: tuple[Stop, ...] = ()  # at the ends that were traced; the last is that of the last point
 
 
-def centreline(chain: Chain, surface: Surface) -> np.ndarray:
-    """The line through the circles: recentred, smoothed, joined to what it ends on, and with few vertices."""
-    width_px = float(np.median(chain.widths_px))
+def centreline(chain: Chain, surface: Surface) -> tuple[np.ndarray, float]:
+    """The line through the circles, recentred, smoothed and joined to what it ends on, and the road's width."""
+    width_px = chain.width_px
     rough, length_px = resample(chain.points, SPACING_PX), template_length(width_px)
     sigma = 0.8 * length_px / SPACING_PX
-    points = smooth(_between_edges(surface, smooth(rough, sigma), width_px), sigma)
+    points, measured_px = _between_edges(surface, smooth(rough, sigma), width_px)
+    points = smooth(points, sigma)
     strays = ~surface.in_reach(points)
     strays[[0, -1]] = [not surface.allows(points[[end]])[0] for end in (0, -1)]
     points[strays] = rough[strays]
@@ -53,11 +54,12 @@ def centreline(chain: Chain, surface: Surface) -> np.ndarray:
         elif stop is Stop.JOINED:
             points = RoadMap(surface.known).joined(points, width_px)
     tolerance = max(TOLERANCE_WIDTHS * width_px, LEAST_TOLERANCE_PX)
-    return with_loop_closed(points, length_px, tolerance, stops[0] is Stop.LOOP, stops[1] is Stop.LOOP)
+    points = with_loop_closed(points, length_px, tolerance, stops[0] is Stop.LOOP, stops[1] is Stop.LOOP)
+    return points, surface.width_px or measured_px
 
 
-def _between_edges(surface: Surface, points: np.ndarray, width_px: float) -> np.ndarray:
-    """Evenly spaced points moved midway between the road's edges, where both edges are clear and a width apart."""
+def _between_edges(surface: Surface, points: np.ndarray, width_px: float) -> tuple[np.ndarray, float]:
+    """Evenly spaced points moved midway between the road's edges where both are clear, and how far apart those are."""
     headings = directions(points)
     batches = [
         kerbs(surface, points[i : i + BATCH], headings[i : i + BATCH], width_px) for i in range(0, len(points), BATCH)
@@ -65,7 +67,7 @@ def _between_edges(surface: Surface, points: np.ndarray, width_px: float) -> np.
     offsets, steepness = (np.concatenate(parts) for parts in zip(*batches))
     widths = offsets[:, 1] - offsets[:, 0]
     weights = steepness * np.exp(-0.5 * ((widths - np.median(widths)) / (WIDTH_ERROR * width_px)) ** 2)
-    return recentred(points, offsets.mean(axis=1), weights, 2.0, damping=0.1 * weights.mean())
+    return recentred(points, offsets.mean(axis=1), weights, 2.0, damping=0.1 * weights.mean()), float(np.median(widths))
 
 
 def _straight_to_border(points: np.ndarray, surface: Surface, count: int) -> np.ndarray:
@@ -79,10 +81,10 @@ def _straight_to_border(points: np.ndarray, surface: Surface, count: int) -> np.
     return np.vstack([points[:-count], surface.last_allowed(last, beyond)[0]])
 
 
-def as_road(points: np.ndarray, chain: Chain, surface: Surface) -> Road:
-    """A line along the chain, with the chain's width and confidence."""
+def as_road(points: np.ndarray, width_px: float, chain: Chain, surface: Surface) -> Road:
+    """A line along the chain, with the chain's confidence."""
     confidence = gaussian_filter1d(expit(chain.odds), 1.5)
     along, at = distances(chain.points), distances(points)
     by_vertex = np.interp(at * along[-1] / max(at[-1], 1e-9), along, confidence)
-    line, width_m = LineString(surface.grid.to_map(points)), float(np.median(chain.widths_px)) * surface.resolution_m
+    line, width_m = LineString(surface.grid.to_map(points)), width_px * surface.resolution_m
     return Road(line, width_m, float(confidence.mean()), "multi-circle", tuple(by_vertex.tolist()))

@@ -17,7 +17,6 @@ from ..stops import Stop
 from .matching import match
 from .surface import Surface, touching_px
 from .templates import Memory, Pose, cut_templates, template_length
-from .width import adapted_width
 
 FAN = np.radians(np.arange(-30, 31, 10))  # the seven matching circles
 BEAM_WIDTH = 8
@@ -38,7 +37,7 @@ LOOP_STEPS = 8
 def follow(surface: Surface, start: Pose, behind: np.ndarray) -> Iterator[Beam]:
     """Yield the beam after each step. `behind` is the line that led to the start."""
     memory, width_px = Memory(surface, start), start.width_px
-    beam = Beam(start.colrow, start.heading, behind, LOOP_STEPS, odds=0.0, widths=width_px, sections=memory.recent)
+    beam = Beam(start.colrow, start.heading, behind, LOOP_STEPS, odds=0.0, sections=memory.recent)
     while advance(beam, surface, memory, width_px) and not beam.is_lost(MAX_DROP):
         if beam.loop_point(beam["points"][0], 1.2 * touching_px(width_px)) is not None:
             beam.offer_end(beam["scores"][0] + END_BONUS, 0, Stop.LOOP)
@@ -46,8 +45,6 @@ def follow(surface: Surface, start: Pose, behind: np.ndarray) -> Iterator[Beam]:
         point, heading, odds = (beam.earlier(name, LAG_STEPS)[0] for name in ("points", "headings", "odds"))
         if odds > SURE_ODDS:
             memory.remember(beam.earlier("sections", LAG_STEPS)[0])
-            if beam.step % 3 == 0 and surface.width_px is None:
-                width_px = adapted_width(surface, Pose(point, heading, width_px), start.width_px)
         if beam.step % 8 == 0:
             memory.look_around(Pose(point, heading, width_px))
         yield beam
@@ -82,12 +79,8 @@ def advance(beam: Beam, surface: Surface, memory: Memory, width_px: float) -> bo
     ending, stop = np.flatnonzero(blocked | touches)[:1], Stop.JOINED
     for index in kept[ending[blocked[ending]]]:
         points[index], stop = surface.last_allowed(origins[parents[index]], points[index])
-    state = {
-        "odds": odds,
-        "widths": np.full(len(odds), width_px),
-        "sections": templates.mean(axis=2).transpose(2, 0, 1),
-    }
-    beam.advance(parents, kept, points=points, headings=headings, scores=scores, **state)
+    sections = templates.mean(axis=2).transpose(2, 0, 1)
+    beam.advance(parents, kept, points=points, headings=headings, scores=scores, odds=odds, sections=sections)
     for rank in ending:
         beam.offer_end(scores[kept[rank]] + END_BONUS, rank, stop)
     beam.keep(~(blocked | merges))

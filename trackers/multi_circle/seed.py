@@ -1,4 +1,4 @@
-"""From a click to the poses that tracking may start from."""
+"""From a click to the pose that tracking starts from."""
 
 from __future__ import annotations
 
@@ -24,8 +24,8 @@ SHORTLIST = 6
 START_WEIGHTS = np.array([0.9, 1.4, -1.4, -0.6, -1.3, -4.0])
 
 
-def starts(surface: Surface) -> list[tuple[float, Pose]]:
-    """Ways that a road may run through the click, each with its log-odds, the likeliest first."""
+def best_start(surface: Surface) -> tuple[float, Pose]:
+    """The likeliest way that a road may run through the click, after its log-odds."""
     click, width_px = surface.click, surface.width_px and max(surface.width_px, NARROWEST_PX)
     directions = DIRECTIONS if surface.angle is None else surface.angle + np.radians(np.arange(-25, 26, 5))
     widths = WIDTHS_PX if width_px is None else (min(int(width_px / 2) * 2 + 1, WIDTHS_PX[-1]),)
@@ -33,7 +33,7 @@ def starts(surface: Surface) -> list[tuple[float, Pose]]:
     if width_px is not None:
         poses = [replace(pose, width_px=width_px) for pose in poses]
     odds = [_odds(surface, pose, click, rank) for rank, pose in enumerate(poses)]
-    return sorted(zip(odds, poses), key=lambda start: -start[0])
+    return max(zip(odds, poses), key=lambda start: start[0])
 
 
 def ribbons(surface: Surface, click: np.ndarray, directions: np.ndarray, widths: tuple[int, ...]) -> list[Pose]:

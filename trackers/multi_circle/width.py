@@ -13,7 +13,6 @@ from .templates import Pose
 
 NARROWEST_PX = 2.0
 APART_PX = 5.0  # from P1 to P2 and P3
-WIDTH_RATE, WIDTH_RANGE = 0.3, (0.65, 1.5)  # tuned on the Massachusetts training scenes
 SEARCH = np.linspace(-1.0, 1.0, 33)  # in road widths
 EXPECTED = np.exp(-0.5 * ((np.abs(SEARCH[1:-1]) - 0.5) / 0.22) ** 2)[:, None] * (np.abs(SEARCH[1:-1]) > 0.15)[:, None]
 
@@ -38,10 +37,3 @@ def kerbs(surface: Surface, colrow: np.ndarray, headings: np.ndarray, width_px: 
     steepness = np.linalg.norm(sections[:, 2:] - sections[:, :-2], axis=0) * EXPECTED
     offsets, peaks = edge_offsets(steepness + 1e-9 * EXPECTED, SEARCH[1:-1] * width_px, peak_share=0.7)
     return offsets.T, peaks.min(axis=0)
-
-
-def adapted_width(surface: Surface, pose: Pose, first_px: float) -> float:
-    """The pose's width, moved towards that between the edges here. It stays near the seed's, even in a car park."""
-    left, right = kerbs(surface, pose.colrow[None], np.array([pose.heading]), pose.width_px)[0][0]
-    width_px = pose.width_px + WIDTH_RATE * (right - left - pose.width_px)
-    return float(np.clip(width_px, max(WIDTH_RANGE[0] * first_px, NARROWEST_PX), WIDTH_RANGE[1] * first_px))
