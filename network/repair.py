@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..imagery import Window
-from .graph import CONFIDENCE, WIDTH, XY, Graph, Node, heading, node_at, straight
+from .graph import CONFIDENCE, WIDTH, XY, Graph, heading, node_at, straight
 from .lines import runs
 
 LEAST_WORTH = 0.25
-HAIRPIN_PX, HAIRPIN_BREADTH_PX = 36, 16
+HAIRPIN_PX, HAIRPIN_BREADTH_PX = 28, 16
+FAINT_TURN = 0.6  # of the legs' confidence
+BORDER_TURN_PX = 10  # a hairpin this near the image's edge is two carriageways that leave it
 BRIDGE_CONE = np.cos(np.radians(25))
-LINED_UP, LINED_UP_GAPS = np.cos(np.radians(14)), 2.5
 
 
 def prune_spurs(graph: Graph, min_px: float, threshold: float | None = None) -> None:
@@ -70,13 +71,10 @@ def attach(graph: Graph, links: Sequence[np.ndarray]) -> None:
 
 
 def bridge_gaps(graph: Graph, gap_px: float) -> None:
-    """Carry each loose end straight on to a road that it points at, if one is within the gap.
-
-    Two ends that line up on opposite sides of other roads, as at a bridge, are joined straight across those.
-    """
+    """Carry each loose end straight on to a road that it points at, if one is within the gap."""
     if gap_px <= 0:
         return
-    _open_faint_hairpins(graph)
+    _open_hairpins(graph, lambda turn, legs: turn[:, CONFIDENCE].min() < FAINT_TURN * np.median(legs[:, CONFIDENCE]))
     if not (ends := graph.loose_ends()):
         return
     table, edges, _ = graph.points()
@@ -85,10 +83,6 @@ def bridge_gaps(graph: Graph, gap_px: float) -> None:
     is_loose = np.zeros(len(table), bool)
     is_loose[rows] = True
     offers = []
-    for cosine, (one, other) in _lined_up(graph, ends, LINED_UP_GAPS * gap_px):
-        parts = _links(table[rows[one]], table[rows[other]], table, tree)
-        if len(parts) > 1 and max(map(len, parts)) < gap_px:
-            offers.append((-cosine, ends[one], table[rows[one]], table[rows[other]]))
     for node, found in zip(ends, tree.query_ball_point(ends, gap_px, return_sorted=True)):
         edge = graph.at[node][0]
         points, near = graph.leaving(edge, node), np.array(found)
@@ -104,48 +98,38 @@ def bridge_gaps(graph: Graph, gap_px: float) -> None:
             offers.append((costs.min(), node, points[0], table[near[costs.argmin()]]))
     links, used = [], set()
     for _, node, start, end in sorted(offers, key=lambda offer: offer[:2]):
-        if node not in used and (len(parts := _links(start, end, table, tree)) == 1 or node_at(end) not in used):
-            used.add(node)
-            target = node_at(end)  # an end that is overtaken from behind, as by a ramp, has still to go on
-            if (
-                graph.degree(target) != 1
-                or heading(graph.leaving(graph.at[target][0], target), 2) @ (end - start)[XY] > 0
-            ):
-                used.add(target)
-            links += parts
+        if node in used:
+            continue
+        parts, target = links_across(start, end, table, tree), node_at(end)
+        links += parts[:1] if target in used else parts  # no two links cross one road to one end
+        # An end that is overtaken from behind, as by a ramp, has still to go on.
+        is_met = (
+            graph.degree(target) != 1 or heading(graph.leaving(graph.at[target][0], target), 2) @ (end - start)[XY] > 0
+        )
+        used.update([node, target] if is_met else [node])
     attach(graph, links)
     graph.merge_chains()
 
 
-def _open_faint_hairpins(graph: Graph) -> None:
-    """Where two roads fade side by side, their ends run together. Cut the turn out, so that each can go on."""
+def _open_hairpins(graph: Graph, is_false: Callable[[np.ndarray, np.ndarray], bool]) -> None:
+    """Two roads that end side by side run together. Cut out each turn that `is_false`, given it and its legs."""
     for edge, points in list(graph.edges.items()):
-        if len(points) > 2 * HAIRPIN_PX:
+        if len(points) > (6 if graph.is_loop(edge) else 2) * HAIRPIN_PX:  # a shorter loop is a turning circle
             apart = np.hypot(*(points[2 * HAIRPIN_PX :, XY] - points[: -2 * HAIRPIN_PX, XY]).T)
             turns = np.flatnonzero(apart < HAIRPIN_BREADTH_PX)
-            if len(turns) and not graph.is_loop(edge):
-                middle = int(turns[len(turns) // 2]) + HAIRPIN_PX
-                turn = slice(middle - HAIRPIN_BREADTH_PX // 2, middle + HAIRPIN_BREADTH_PX // 2)
-                legs = points[middle - HAIRPIN_PX : middle + HAIRPIN_PX, CONFIDENCE]
-                if points[turn, CONFIDENCE].min() < 0.6 * np.median(legs):
-                    graph.remove(edge)
-                    graph.add(points[: turn.start])
-                    graph.add(points[turn.stop :])
+            cuts: list[int] = []
+            for run in np.split(turns, np.flatnonzero(np.diff(turns) > HAIRPIN_PX) + 1) if len(turns) else ():
+                middle = int(run.mean()) + HAIRPIN_PX
+                turn = slice(middle - HAIRPIN_BREADTH_PX * 3 // 4, middle + HAIRPIN_BREADTH_PX * 3 // 4)
+                if is_false(points[turn], points[middle - HAIRPIN_PX : middle + HAIRPIN_PX]):
+                    cuts += [turn.start, turn.stop]
+            if cuts:
+                graph.remove(edge)
+                for part in np.split(points, cuts)[::2]:
+                    graph.add(part)
 
 
-def _lined_up(graph: Graph, ends: Sequence[Node], within_px: float) -> Iterator[tuple[float, tuple[int, int]]]:
-    """The pairs of ends that point at each other, by their indices, each after the cosine of its worse miss."""
-    for pair in sorted(cKDTree(ends).query_pairs(within_px)):
-        edges = [graph.at[ends[end]][0] for end in pair]
-        if edges[0] != edges[1] and min(len(graph.edges[edge]) for edge in edges) > 16:
-            one, other = (graph.leaving(edge, ends[end]) for edge, end in zip(edges, pair))
-            way = other[4, XY] - one[4, XY]  # the very tips curl
-            cosine = min(-heading(one, 4, 20) @ way, heading(other, 4, 20) @ way) / max(np.hypot(*way), 1e-9)
-            if cosine > LINED_UP:
-                yield cosine, pair
-
-
-def _links(start: np.ndarray, end: np.ndarray, table: np.ndarray, tree: cKDTree) -> list[np.ndarray]:
+def links_across(start: np.ndarray, end: np.ndarray, table: np.ndarray, tree: cKDTree) -> list[np.ndarray]:
     """A straight link between two of the graph's points, in parts that end where it crosses an edge."""
     gaps, nearest = tree.query(straight(start, end)[:, XY])
     inner = [run for run in runs(gaps < 1.6) if run.start > 0 and run.stop < len(gaps)]
@@ -158,11 +142,12 @@ def _links(start: np.ndarray, end: np.ndarray, table: np.ndarray, tree: cKDTree)
 
 def reach_border(graph: Graph, image: Window, gap_px: float = 0) -> None:
     """Thinning stops half a width short of the image's edge: carry such ends on to it, and others over a gap."""
+    _open_hairpins(graph, lambda turn, _: not image.grown(-BORDER_TURN_PX).contains(turn[:, XY]).all())
     for node in graph.loose_ends():
         edge = graph.at[node][0]
         points = graph.leaving(edge, node)
         width = float(points[:12, WIDTH].max())
-        if image.grown(-round(width + gap_px) - 2).contains(node) or len(points) < 8:
+        if image.grown(-max(round(width + gap_px) + 2, HAIRPIN_BREADTH_PX)).contains(node) or len(points) < 8:
             continue
         points = points[min(round(width), len(points) // 3) :]  # the tip curls into a corner
         onward = -heading(points, span=max(12, round(2 * width)))

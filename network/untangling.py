@@ -13,10 +13,12 @@ from .carriageways import part_carriageways, rungs
 from .fitting import meeting_point
 from .graph import WIDTH, XY, Graph, Node, area, outline
 from .lines import length
+from .underpasses import carry_under
 
 PARALLEL = np.cos(np.radians(22))
 SLIVER_PERIMETER, SLIVER_BREADTH = 40, 0.85
 CROSSROADS_LENGTH, CROSSROADS_MISS = 4.0, 0.6
+ONE_PLACE = 0.7  # junctions this near each other are one, wherever their roads point
 
 
 def untangle(graph: Graph) -> None:
@@ -24,11 +26,13 @@ def untangle(graph: Graph) -> None:
     if not graph.edges:
         return
     width = graph.usual_width()
+    merge_crossroads(graph, width, set(graph.kept), ONE_PLACE / 2)
     part_carriageways(graph, width)
     close_slivers(graph, width)
     for edge in list(rungs(graph, width)):
         graph.remove(edge)
     graph.merge_chains()
+    carry_under(graph, width)
     merge_crossroads(graph, width, set(graph.kept))
 
 
@@ -55,11 +59,13 @@ def _sliver_area(perimeter: float, breadth: float) -> float:
     return 0.38 * perimeter * breadth
 
 
-def merge_crossroads(graph: Graph, width: float, anchors: Collection[Node] = ()) -> None:
-    """Make one node of two junctions whose roads all point at one place."""
+def merge_crossroads(
+    graph: Graph, width: float, anchors: Collection[Node] = (), longest: float = CROSSROADS_LENGTH
+) -> None:
+    """Make one node of two junctions within `longest` of each other, whose roads all point at one place."""
     for _ in range(2):  # a merged node may merge again
         for edge in sorted(graph.edges, key=graph.lengths.__getitem__):
-            if edge in graph.edges and (point := _crossroads(graph, edge, width, anchors)) is not None:
+            if edge in graph.edges and (point := _crossroads(graph, edge, width, anchors, longest)) is not None:
                 nodes = graph.ends[edge]
                 graph.remove(edge)
                 for node in nodes:
@@ -70,16 +76,16 @@ def merge_crossroads(graph: Graph, width: float, anchors: Collection[Node] = ())
     graph.merge_chains()
 
 
-def _crossroads(graph: Graph, edge: int, width: float, anchors: Collection[Node]) -> np.ndarray | None:
+def _crossroads(graph: Graph, edge: int, width: float, anchors: Collection[Node], longest: float) -> np.ndarray | None:
     nodes, points, size = graph.ends[edge], graph.edges[edge], graph.lengths[edge]
     if graph.is_loop(edge) or any(graph.degree(node) < 3 or node in anchors for node in nodes):
         return None
     width = max(width, 0.7 * points[[0, -1], WIDTH].min())
-    if size > CROSSROADS_LENGTH * width:
+    if size > longest * width:
         return None
     here, there = (graph.arms(node, but=edge) for node in nodes)
     middle = points[len(points) // 2]
-    if size > 0.7 * width:
+    if size > ONE_PLACE * width:
         lines = [(complex(*arm.start), complex(*arm.direction) or 1, 1.0) for arm in here + there]
         centre = meeting_point(lines, complex(*middle[XY]))
         misses = max(abs(((centre - start) / way).imag) for start, way, _ in lines) > CROSSROADS_MISS * width

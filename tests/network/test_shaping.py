@@ -138,6 +138,25 @@ def test_a_road_that_is_hidden_on_both_sides_of_a_bridge_goes_straight_under_it_
     assert sorted(len(road.overpasses) for road in roads) == [1, 1, 2]
 
 
+@pytest.mark.parametrize("angle", [0, 30])
+def test_a_ramp_that_fades_at_a_bridge_merges_with_the_road_below_and_not_with_the_bridge(angle):
+    lines = [(0, 240), (480, 240)], [(60, 320), (120, 270), (170, 254), (240, 254)]
+    beyond = np.abs((np.mgrid[:SIZE, :SIZE][::-1].T - SIZE / 2) @ unit(np.radians(angle))).T
+    below = evidence(*lines, angle=angle) * np.interp(beyond, (8, 20), (0.3, 1))
+    roads = roads_of(np.maximum(evidence([(240, 0), (240, 480)], angle=angle), np.float32(below)))
+    ((node, arms),) = junctions(roads).items()
+    col, row = turned(node, -angle)
+    assert arms == 3 and col < 232 and row == pytest.approx(240, abs=1.5)
+    assert sum(len(road.overpasses) for road in roads) == 2
+
+
+def test_carriageways_that_run_together_at_the_edge_of_the_image_both_leave_it():
+    halves = [(0, 234), (480, 234)], [(0, 246), (480, 246)]
+    roads = roads_of(evidence(*halves, [(2, 234), (2, 246)], [(478, 234), (478, 246)], [(240, 246), (240, 400)]))
+    assert len(junctions(roads)) == 1
+    assert apart(roads, [*halves, [(240, 246), (240, 400)]]) < 3
+
+
 def test_a_street_crosses_both_carriageways_where_they_melt():
     halves = [(20, 234), (460, 234)], [(20, 246), (460, 246)], [(190, 240), (290, 240)]
     roads = roads_of(evidence(*halves, [(200, 40), (280, 440)], blur=1.8))
