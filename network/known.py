@@ -16,6 +16,7 @@ from .painting import distance_to_lines
 PIECE_PX = 4.0
 END_SNAP_PX = 4.0
 VERTEX_SNAP_PX = 1.5
+END_PX = 8  # the least stretch that gives the direction of an end
 
 
 class KnownRoads:
@@ -51,6 +52,13 @@ class KnownRoads:
         direction = move / np.maximum(np.linalg.norm(move, axis=-1, keepdims=True), 1e-9)
         return gaps.min(axis=-1), starts[piece] + share * move, direction
 
+    def touches(self, colrow: np.ndarray, within_px: float) -> tuple[np.ndarray, np.ndarray]:
+        """Which points lie so near a road, and its unit direction at each of those. Quick where few do."""
+        is_near = np.isfinite(self._middles.query(colrow, distance_upper_bound=within_px + PIECE_PX / 2)[0])
+        gaps, _, directions = self.nearest(colrow[is_near])
+        is_near[is_near] = gaps < within_px
+        return is_near, directions[gaps < within_px]
+
     def comes_near(self, colrow: np.ndarray, reach_px: float) -> bool:
         """Whether a road may be within reach of any of a cluster of (n, 2) points. Mostly it needs no search."""
         centre, radius = self._clearing
@@ -72,19 +80,22 @@ class KnownRoads:
         """Whether the point lies on a road, and is not where one ends."""
         return bool(self.nearest(colrow)[0] < 0.01 < np.hypot(*(self._vertices[0] - colrow).T).min(initial=np.inf))
 
-    def loose_ends(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The ends that touch no other line, each with the unit direction in which it would go on."""
-        found = []
-        for line in self.lines:
-            for points in (line, line[::-1]):
-                move = points[0] - points[min(int(np.searchsorted(distances(points), 8)), len(points) - 1)]
-                found.append((points[0], move / max(np.hypot(*move), 1e-9)))
-        if not found:
+    def loose_ends(self, near: np.ndarray, within_px: float) -> list[tuple[float, np.ndarray, np.ndarray]]:
+        """The ends round a point that touch no other line, nearest first.
+
+        Each is its distance, its place, and the unit direction in which it would go on.
+        """
+        gaps = np.hypot(*(self._vertices[0] - near).T)
+        order = [index for index in gaps.argsort(kind="stable").tolist() if 0 < gaps[index] < within_px]
+        if not order:
             return []
-        ends, ways = np.array(found).transpose(1, 0, 2)
-        is_free = self.nearest(ends + 4 * ways)[0] > 3.5
-        is_free &= self.nearest(ends + 4 * ways[:, ::-1] * (1, -1))[0] > 3
-        return list(zip(ends[is_free], ways[is_free]))
+        lines = [self.lines[index // 2][:: -1 if index % 2 else 1] for index in order]
+        ends = self._vertices[0][order]
+        moves = ends - [line[min(np.searchsorted(distances(line), END_PX), len(line) - 1)] for line in lines]
+        ways = moves / np.maximum(np.hypot(*moves.T), 1e-9)[:, None]
+        ahead, aside = self.nearest(ends + 4 * np.array([ways, ways[:, ::-1] * (1, -1)]))[0]
+        is_free = (ahead > 3.5) & (aside > 3)
+        return list(zip(gaps[order][is_free].tolist(), ends[is_free], ways[is_free]))
 
     @cached_property
     def _vertices(self) -> tuple[np.ndarray, np.ndarray]:

@@ -22,6 +22,7 @@ class Stop(Enum):
     GROWN_TO_REACH = "Mapped the connected roads as far as the reach. Pan along them, or click further out."
     HELD_BACK = "The model is unsure of this imagery, so it held back. Move the slider to Eager for more, or teach it."
     GAP_CLOSED = "The road fades short of a mapped one that lines up with it, so the gap is closed. Check that stretch."
+    THROUGH_CLICK = "No road shows clearly in this gap, so the line joins its ends through your click. Check it."
     GUESSED = "No road shows clearly here, so this line is a guess. Check it, or click the two ends of the road."
     BESIDE = "The click is beside a road, so this line is a guess. To trace that road, click nearer its middle."
     FAINT_MOTORWAY = "Side roads of a faint motorway are not sought: place a window on each."

@@ -9,7 +9,7 @@ from shapely.geometry import box
 from shapely.ops import unary_union
 
 from ...imagery import Image, Window
-from ...imagery.memory import close_holes
+from ...imagery.memory import close_holes, release_memory
 from ...models.sensors import settled
 from ...network.graph import XY
 from ...network.lines import coordinates
@@ -51,6 +51,7 @@ class Ahead:
                 yield from candidates.prepare(tile := tiles.pop())
                 self._ready = [*self._ready, tile.clipped(view.grid.window)]
                 yield
+            release_memory()
             close_holes()
 
     def outline(self) -> list[np.ndarray]:

@@ -18,7 +18,6 @@ from ...network.repair import bridge_gaps, prune_spurs, reach_border, trim_tails
 from ...network.skeleton import chains, crest
 from ...network.untangling import untangle
 from .drawing import CONTEXT_PX
-from .likelihood import RIM_LOGIT, RIM_PX
 from .logits import TILE_PX, whole_tiles
 from .settings import ROAD_PX
 from .view import View
@@ -141,7 +140,8 @@ class Candidates:
         def build() -> np.ndarray:
             seen = self._seen(tile)
             logits = self.view.off_nodata(self.view.read(seen, self._weights), seen)
-            return _inside(_thinned(np.nan_to_num(expit(logits)), seen, self.view.grid.window), tile)
+            probability, evidence = (np.nan_to_num(expit(each)) for each in (logits, self.view.off_rim(logits, seen)))
+            return _inside(_thinned(evidence, probability, seen, self.view.grid.window), tile)
 
         return TABLES.get(self._key(tile), build) if self._weights is None else build()
 
@@ -150,11 +150,7 @@ def is_on_seam(node: Node) -> bool:
     return any((place + SHIFT_PX + SEAM_PX) % TILE_PX < 2 * SEAM_PX for place in node)
 
 
-def _thinned(probability: np.ndarray, window: Window, image: Window) -> Graph:
-    # A road that shows only in the image's outermost pixels has its centre outside.
-    inner = window.clipped(image.grown(-RIM_PX))
-    evidence = np.minimum(probability, np.float32(expit(RIM_LOGIT)))
-    evidence[inner.within(window)] = probability[inner.within(window)]
+def _thinned(evidence: np.ndarray, probability: np.ndarray, window: Window, image: Window) -> Graph:
     graph = Graph(chains(crest(evidence, LEAST_PROBABILITY), evidence, window))
     graph.merge_chains()
     prune_spurs(graph, 0.6 * ROAD_PX)

@@ -1,6 +1,8 @@
-"""A click in a gap of a mapped road: where the trace fades short of an end that faces it, carry it on to that end."""
+"""A click in a gap of a mapped road: the line is carried on to the loose ends that face it."""
 
 from __future__ import annotations
+
+from itertools import combinations
 
 import numpy as np
 
@@ -15,6 +17,7 @@ FACING_PX = 150.0  # the longest gap; beyond it, streets in a town line up by ch
 FACING_COSINES = (0.8, 0.95)  # how well the two ends must line up with no gap, and with the longest
 HEADING_PX = 24
 TOUCH_PX = 1.5
+BETWEEN_PX, BETWEEN_COSINE = 100.0, 0.85  # how near two ends must be to a click, and how well in line with it
 
 
 def closed(view: View, points: np.ndarray) -> np.ndarray:
@@ -31,16 +34,38 @@ def closed(view: View, points: np.ndarray) -> np.ndarray:
     return points
 
 
+def through_click(view: View) -> np.ndarray:
+    """A curve through the click between two loose ends that both point at it, or no points.
+
+    The user has kept the road on both sides, and the model does not show it here. So the click says best where it runs.
+    """
+    click = view.click
+    ends = view.known.inside(Window.around(click, BETWEEN_PX)).loose_ends(click, BETWEEN_PX)
+    ways = [(gap, end, (click - end) / gap) for gap, end, way in ends if (click - end) @ way > BETWEEN_COSINE * gap]
+    for (near, first, there), (far, last, back) in combinations(ways, 2):
+        if there @ back < -BETWEEN_COSINE:
+            onward = there * far - back * near
+            onward /= np.hypot(*onward)
+            points = np.r_[[first], _curve(first, there, click, -onward), _curve(click, onward, last, back)]
+            if _is_open(view, points):
+                return points
+    return np.empty((0, 2))
+
+
 def _to_facing_end(known: KnownRoads, points: np.ndarray) -> np.ndarray:
-    """A Hermite curve from the path's last point to the nearest loose end that faces it, or no points."""
+    """A curve from the path's last point to the nearest loose end that faces it, or no points."""
     tip, onward = points[-1], -heading(resample(points[: -HEADING_PX - 2 : -1], 1.0), span=HEADING_PX)
-    for end, way in sorted(known.loose_ends(), key=lambda loose: np.hypot(*(loose[0] - tip))):
-        gap = np.hypot(*(end - tip))
-        cosine = np.interp(gap, (0, FACING_PX), FACING_COSINES)
-        if gap < FACING_PX and min((end - tip) @ onward, (tip - end) @ way) > cosine * gap:
-            t = np.linspace(0, 1, round(gap) + 1)[1:, None]
-            return tip + (3 - 2 * t) * t**2 * (end - tip) + gap * t * (1 - t) * ((1 - t) * onward + t * way)
+    for gap, end, way in known.loose_ends(tip, FACING_PX):
+        if min((end - tip) @ onward, (tip - end) @ way) > np.interp(gap, (0, FACING_PX), FACING_COSINES) * gap:
+            return _curve(tip, onward, end, way)
     return points[:0]
+
+
+def _curve(start: np.ndarray, onward: np.ndarray, end: np.ndarray, back: np.ndarray) -> np.ndarray:
+    """Hermite's, without its first point. Both directions point into the gap."""
+    gap = np.hypot(*(end - start))
+    t = np.linspace(0, 1, max(round(gap), 1) + 1)[1:, None]
+    return start + (3 - 2 * t) * t**2 * (end - start) + gap * t * (1 - t) * ((1 - t) * onward + t * back)
 
 
 def _is_open(view: View, gap: np.ndarray) -> bool:

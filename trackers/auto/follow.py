@@ -12,7 +12,8 @@ import numpy as np
 from ...imagery import Window
 from ...imagery.strips import sample_points
 from ...network.lines import angle_of, runs, unit
-from ..beam import NO_POINTS, Beam, End, Path, distinct
+from ...network.painting import line_mask
+from ..beam import NO_POINTS, Beam, End, Path
 from ..stops import Stop
 from .likelihood import Likelihood
 from .view import View
@@ -28,6 +29,8 @@ MAX_DROP = 8.0  # the search ends when every path has lost this much since the b
 HALF_GAIN_LOGITS = 3.0  # at which a step gains half of the most that it can
 JOIN_PX = 3.0
 KNOWN_ROAD_PX = 7.5  # so near a known road, the evidence is that road's
+KNOWN_GAIN = -0.1
+CUT_ROAD_PX, CUT_GAIN = 4, -0.5  # and so near a cut, it is that of what the user removed
 JOIN_SINE = np.sin(np.radians(22))
 JOIN_BONUS, BORDER_BONUS = 4.0, 2.5  # roads seldom end just short of another, or of the image's edge
 LEAST_STEPS = 4  # the click itself is evidence for so many
@@ -41,12 +44,14 @@ class _Surroundings:
     """The likelihood and the lines to stop at, in a window that moves with the beam."""
 
     def __init__(self, likelihood: Likelihood, threshold: float, around: np.ndarray) -> None:
-        self.window = Window.around(around, READ_MARGIN_PX)
+        view, self.window = likelihood.view, Window.around(around, READ_MARGIN_PX)
         self.inner = self.window.grown(-round(KNOWN_ROAD_PX + STEP_PX))
-        self.distance = likelihood.view.known.distance(self.window)
+        self.distance = view.known.distance(self.window)
         excess = likelihood.read(self.window) - np.float32(threshold)
         self.gain = excess / (HALF_GAIN_LOGITS + np.abs(excess))
-        np.minimum(self.gain, -0.1, out=self.gain, where=self.distance < KNOWN_ROAD_PX)
+        np.minimum(self.gain, KNOWN_GAIN, out=self.gain, where=self.distance < KNOWN_ROAD_PX)
+        if cuts := view.rejected.inside(self.window).lines:
+            self.gain[(line_mask(cuts, self.window, 2 * CUT_ROAD_PX) > 0) & (self.gain > CUT_GAIN)] = CUT_GAIN
 
     def at(self, points: np.ndarray) -> list[np.ndarray]:
         """The gain, and the distance to a known road."""
@@ -54,14 +59,19 @@ class _Surroundings:
 
 
 def follow(
-    likelihood: Likelihood, start: np.ndarray, direction: np.ndarray, threshold: float, behind: np.ndarray
+    likelihood: Likelihood,
+    start: np.ndarray,
+    direction: np.ndarray,
+    threshold: float,
+    behind: np.ndarray,
+    limit_px: float = np.inf,
 ) -> Iterator[Path]:
     """Yield the best path now and then; the last is the road. `behind` is the path that led to the start."""
     view = likelihood.view
     beam = Beam(start, float(angle_of(direction)), behind, LOOP_STEPS)
     beam.best = End(-np.inf, 0, 0)
     near = _Surroundings(likelihood, threshold, start)
-    while len(beam):
+    while len(beam) and beam.step * STEP_PX <= limit_px:
         if not near.inner.contains(beam["points"]).all():
             near = _Surroundings(likelihood, threshold, beam["points"])
         parents = np.repeat(np.arange(len(beam)), len(TURNS))
@@ -80,7 +90,7 @@ def follow(
                 ending = _ending(view, points[index], moves[index], touching[index], blank[index])
                 beam.offer_end(ends[index], parents[index], *ending)
         scores = scores + np.where(stopped, -np.inf, gains)
-        kept = distinct(points, headings, scores, CELL, BEAM_WIDTH)
+        kept = _best_of_each_cell(points, headings, scores)
         kept = kept[scores[kept] > max(beam.best.score - MAX_DROP, scores[kept[0]] - BEAM_SPREAD)]
         if len(kept) and scores[leader := kept[0]] > beam.best.score:
             kept = kept[np.hypot(*(points[kept] - points[leader]).T) < SIDE_ROAD_PX]
@@ -93,6 +103,14 @@ def follow(
         if beam.step % STEPS_A_YIELD == 0:
             yield beam.path()
     yield beam.path()
+
+
+def _best_of_each_cell(points: np.ndarray, headings: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Like `beam.distinct`, but far quicker. Near twins in two cells both stay, which a wide beam can afford."""
+    order = np.argsort(-scores, kind="stable")[: 4 * BEAM_WIDTH]
+    cols, rows = np.rint((points[order] - points[order[0]]) / CELL[0]).T
+    cells = (cols * 4096 + rows) * 4096 + np.rint((headings[order] - headings[order[0]]) / CELL[1])
+    return order[np.sort(np.unique(cells, return_index=True)[1])[:BEAM_WIDTH]]
 
 
 def ended_at_t(likelihood: Likelihood, path: Path) -> Path:

@@ -27,6 +27,7 @@ MAX_EVIDENCE = 60.0  # examples; more road than this moves the model no further
 BACKGROUND_ODDS = 12.0
 REGULARISATION = 12.0
 SURE_LOGIT, DOUBTFUL_LOGIT = 2.5, -1.0
+GROUND_PERCENTILE = 90  # of the background; what lies above it may be roads that are not mapped yet
 SEEN_LOGIT = 0.0
 BLIND_RECALL = 0.3  # correcting a model that sees more of the user's roads than this gains nothing
 CAUTION, MAX_CAUTION = 1.5, 0.8  # for each share of the user's lines that are cuts
@@ -106,7 +107,7 @@ def _correction(road: np.ndarray, background: np.ndarray, rng: np.random.Generat
     w = fit_logistic(inputs, table[:, 0], np.arange(len(table)) < len(road), weights, regularisation)
     # The odds above are those of a crowded town. Where the user's roads stand well clear of the rest, be surer.
     logits = table[:, 0] + inputs @ w
-    room = DOUBTFUL_LOGIT - np.percentile(logits[-len(background) :], 95)
+    room = DOUBTFUL_LOGIT - np.percentile(logits[-len(background) :], GROUND_PERCENTILE)
     w[-1] += max(0, min(SURE_LOGIT - logits[: len(road)].mean(), room))
     return np.r_[w[:-1] / spread, w[-1] - w[:-1] @ (mean / spread)].astype(np.float32)
 

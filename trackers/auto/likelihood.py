@@ -22,7 +22,7 @@ from ...network.painting import distance_to_lines
 from .learning import Adaptation
 from .logits import TILE_PX
 from .seed import CONNECTION_PX, Seed, find_seed, seed_window
-from .view import NO_MODEL_LOGIT, View
+from .view import NO_MODEL_LOGIT, RIM_PX, View
 
 MODEL, RIDGE, EDGE, LIKENESS, BIAS = range(5)
 SURE_LOGIT = 0.5  # where the model agrees this well with the user, nothing else is asked
@@ -31,7 +31,6 @@ NEIGHBOURHOOD_PX = 96
 LOCAL_PX = 40.0  # on familiar imagery, how far from the click the road's appearance still count
 BACKGROUND_STRIDE = 5
 BACKGROUND_ODDS = 12.0
-RIM_PX, RIM_LOGIT = 3, -2.0
 REGULARISATION = np.array([8.0, 0.15, 0.4, 0.25, 0.3])  # of the five weights above
 # A road is seldom as clear all along as where it was clicked, so the examples are also shown faded.
 FADING = 0.55
@@ -55,14 +54,8 @@ class Likelihood:
             logits = np.tensordot(self.evidence_weights[:BIAS], evidence, 1) + self.evidence_weights[BIAS]
             logits += self._model_share(window) * (evidence[MODEL] - logits)
         logits = self.view.off_nodata(logits, window)
-        # A road that shows only in the image's outermost pixels has its centre outside, unless the user clicks there.
-        whole = self.view.image.grid.window
-        inner = window.clipped(whole.grown(-RIM_PX))
-        if inner != window and whole.grown(-2 * RIM_PX).contains(self.view.click):
-            kept = logits[inner.within(window)].copy()
-            logits = np.minimum(logits, RIM_LOGIT)
-            logits[inner.within(window)] = kept
-        return logits
+        is_rim_clicked = not self.view.grid.window.grown(-2 * RIM_PX).contains(self.view.click)
+        return logits if is_rim_clicked else self.view.off_rim(logits, window)
 
     def prepare(self, window: Window) -> Iterator[None]:
         """Compute what reading the window needs, and yield after each tile, so that the caller can be stopped."""

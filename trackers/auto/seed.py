@@ -5,11 +5,11 @@ The numbers were tuned with the simulated digitizer on the training scenes.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ...imagery import Image, Window
 from ...imagery.filling import fill_with_mean
@@ -76,20 +76,20 @@ def find_seed(
     normals = directions[:, ::-1] * (-1, 1)
     along, across = np.arange(-HALF_LENGTH_PX, HALF_LENGTH_PX + 1, 2), np.arange(-ACROSS_PX, ACROSS_PX + 1)
 
-    def strips(plane: np.ndarray) -> np.ndarray:
-        """Values as (angle, along, across)."""
-        return np.ascontiguousarray(sample_strips(plane, click - window.origin, angles, across, along).T)
+    def strips(plane: np.ndarray, turns: slice = slice(None)) -> np.ndarray:
+        """Values as (across, along, angle)."""
+        return sample_strips(plane, click - window.origin, angles[turns], across, along)
 
     tones = fill_with_mean(image.tone.read(window))
     grey = strips(cv2.GaussianBlur(tones.mean(axis=0), (0, 0), 0.8))
     widths = WIDTHS_PX if width_px is None else (min(WIDTHS_PX, key=lambda width: abs(np.log(width / width_px))),)
     shifts = np.arange(-CLICK_ERROR_PX, CLICK_ERROR_PX + 1)
-    contrast = np.array([_contrast(grey, width, shifts + ACROSS_PX) for width in widths])  # (width, angle, shift)
+    contrast = _contrasts(grey, widths, shifts + ACROSS_PX)  # (width, angle, shift)
     mean_logit = np.full(contrast.shape[1:], -np.float64(LOGIT_LIMIT))
     neighbour_direction = None
     if logits is not None:
         weights = np.exp(-((along / HALF_LENGTH_PX) ** 2))
-        lines = np.average(strips(np.nan_to_num(logits, nan=-3.0)), axis=1, weights=weights)
+        lines = (weights / weights.sum() @ strips(np.nan_to_num(logits, nan=-3.0))).T
         mean_logit = lines[:, shifts + ACROSS_PX]
         near = np.where(np.abs(across) <= BESIDE_PX[1], lines, -np.inf)
         turn, offset = np.unravel_index(near.argmax(), near.shape)
@@ -115,7 +115,7 @@ def find_seed(
         is_bright=bool(contrast[width, turn, shift] > 0),
         contrast_to_noise=float(abs(contrast[width, turn, shift])),
         mean_logit=float(mean_logit[turn, shift]),
-        tone=np.array([np.median(strips(plane)[turn, 4:-4, core]) for plane in tones], np.float32),
+        tone=np.array([np.median(strips(plane, slice(turn, turn + 1))[core, 4:-4]) for plane in tones], np.float32),
         neighbour_direction=neighbour_direction,
     )
 
@@ -124,26 +124,34 @@ def _connection_score(known: KnownRoads, click: np.ndarray, directions: np.ndarr
     """How well each direction meets a known road squarely, or carries on from its end. Roads connect."""
     steps = np.arange(14, CONNECTION_PX, 4)  # a road nearer than this more likely runs alongside
     rays = click + np.array([1, -1])[:, None, None, None] * directions[:, None] * steps[:, None]
-    gaps, _, along = known.nearest(rays)
-    squareness = 1 - (along * directions[:, None]).sum(axis=-1) ** 2
-    meets = (gaps < 2.5) * squareness**2 * (1 - steps / CONNECTION_PX)
-    worth = meets.max(axis=(0, 2))
-    for end, onward in known.loose_ends():
-        if 0 < (gap := np.hypot(*(click - end))) < CONNECTION_PX:
-            way = (click - end) / gap
-            lines_up = np.clip(1.5 * way @ onward, 0, 1) * np.abs(directions @ way) ** 16
-            worth = np.maximum(worth, 1.5 * lines_up * (1 - gap / CONNECTION_PX))
+    meets, along = known.touches(rays, 2.5)
+    _, turns, gone = np.nonzero(meets)
+    squareness = 1 - (along * directions[turns]).sum(axis=-1) ** 2
+    worth = np.zeros(len(directions))
+    np.maximum.at(worth, turns, squareness**2 * (1 - steps[gone] / CONNECTION_PX))
+    for gap, end, onward in known.loose_ends(click, CONNECTION_PX):
+        way = (click - end) / gap
+        lines_up = np.clip(1.5 * way @ onward, 0, 1) * np.abs(directions @ way) ** 16
+        worth = np.maximum(worth, 1.5 * lines_up * (1 - gap / CONNECTION_PX))
     return worth
 
 
-def _contrast(strips: np.ndarray, width_px: int, centres: np.ndarray) -> np.ndarray:
-    """A band's signed contrast with its weaker side, over how much that varies along it, as (angle, centre)."""
-    inner = uniform_filter1d(strips, 2 * (width_px // 3) + 1, axis=2)
-    sides = uniform_filter1d(strips, 3, axis=2)
-    reach = round(0.5 * width_px + max(2.0, 0.3 * width_px))
-    band = inner[..., centres]
-    steps = np.array([band - sides[..., centres + sign * reach] for sign in (-1, 1)])
-    left, right = steps.mean(axis=2)
-    noise = 0.5 * steps.std(axis=2).mean(axis=0) + 0.5 * band.std(axis=1) + 0.01
+def _contrasts(strips: np.ndarray, widths_px: Sequence[int], centres: np.ndarray) -> np.ndarray:
+    """A band's signed contrast with its weaker side, over how much that varies along it, as (width, angle, centre).
+
+    `strips` are (across, along, angle).
+    """
+    sums = np.cumsum(strips, axis=0)
+
+    def mean_round(middles: np.ndarray, half: np.ndarray | int) -> np.ndarray:
+        return (sums[middles + half] - sums[middles - half - 1]) / np.float32(2 * half + 1)[..., None, None]
+
+    widths = np.array(widths_px)[:, None]
+    reach = np.rint(0.5 * widths + np.maximum(2.0, 0.3 * widths)).astype(int)
+    band = mean_round(centres, widths // 3)
+    steps = band - mean_round(np.array([centres - reach, centres + reach]), 1)
+    left, right = steps.mean(axis=-2)
+    noise = 0.5 * steps.std(axis=-2).mean(axis=0) + 0.5 * band.std(axis=-2) + 0.01
     # Sides of opposite sign are a road between a wood and a field, or just their border.
-    return np.sign(left + right) * np.minimum(np.abs(left), np.abs(right)) * np.where(left * right > 0, 1, 0.3) / noise
+    contrast = np.sign(left + right) * np.minimum(np.abs(left), np.abs(right)) * np.where(left * right > 0, 1, 0.3)
+    return (contrast / noise).swapaxes(1, 2)

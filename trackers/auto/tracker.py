@@ -12,7 +12,7 @@ from ..beam import Path
 from ..request import Request, Step
 from ..stops import Stop
 from .choosing import Network
-from .closing import closed
+from .closing import closed, through_click
 from .drawing import as_edge, draw_network
 from .follow import JOIN_PX, STEP_PX, ended_at_t, follow
 from .learning import learn
@@ -23,6 +23,7 @@ from .wire import link
 
 FOLLOW_LOGIT = -1.0  # at which the clicked road neither gains nor loses
 GUESS_PX, JOINING_GUESS_PX = 30, 90  # how far a guess runs each way from the click
+GAP_CONFIDENCE = 0.3  # of a line that nothing but the click vouches for: it shows as doubtful
 MARGIN_PX = 80
 PREVIEW_STEPS = 100
 
@@ -49,6 +50,9 @@ def track(image: Image, request: Request, settings: AutoSettings = AutoSettings(
                 yield step
         if step.roads:
             return
+    if view.angle is None and len(points := through_click(view)):
+        yield Step(draw_network(view, [as_edge(points, GAP_CONFIDENCE)]), [Stop.THROUGH_CLICK], view.warnings, 1)
+        return
     yield from _from_image(likelihood_at(view, adaptation), network)
 
 
@@ -109,9 +113,10 @@ def _clicked_road(
     centre = seed.centre.clip(view.limit.origin + 1, view.limit.origin + view.limit[2:] - 1)
     start, ways = (view.click, (1,)) if view.is_one_way else (centre, (1, -1))
     points, stops, drawn = start[None], [], PREVIEW_STEPS
+    limit_px = JOINING_GUESS_PX if is_guess else np.inf
     shown: list[Road] = []
     for way in ways:
-        for path in follow(own, start, way * seed.direction, threshold, points[::-1]):
+        for path in follow(own, start, way * seed.direction, threshold, points[::-1], limit_px):
             # A long road shows as it grows, each time that it has doubled.
             if len(so_far := np.r_[points[:0:-1], path.points]) > 2 * drawn and not is_guess:
                 drawn, shown = len(so_far), _one_road(own, so_far)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from shapely.geometry import LineString
+from shapely.geometry import LineString, Point
 
 from ...errors import MissingPackageError
 from ...imagery import Image, Window
@@ -26,7 +26,9 @@ from .settings import AutoSettings
 USUAL_SIDE_PX = 1600  # how much one click maps unless the user sets a reach, so its cost is the same in any raster
 MAX_SIDE_PX = 4096
 SCALE_SAMPLES = 3
+ON_CUT_PX = 2.5
 NO_MODEL_LOGIT = -5.0
+RIM_PX, RIM_LOGIT = 3, -2.0
 PATCH_PX, FRINGE_PX = 7, 4  # less nodata than such a square is a speck, which a road may cross
 NO_RUNTIME = "{} Until then, Waytrace follows the road by its looks alone."
 
@@ -50,7 +52,10 @@ class View(Limits):
             self.image, self.logits = pair.joined(work, self.logits)
             self.warnings += pair.warnings
         self.known = LineIndex(request.known, work, "known")
-        self.rejected = LineIndex(request.rejected, work, "rejected")
+        # A click on a cut asks for that road after all.
+        is_clicked = Point(place).buffer(ON_CUT_PX * np.hypot(*work.grid.matrix[0]), 2).intersects
+        cuts = [line for line in request.rejected if not (is_on_road and is_clicked(line))]
+        self.rejected = LineIndex(cuts, work, "rejected")
         self.limit = _limit(work, request, self.click, self.resolution_m)  # no trace leaves this window
 
     def in_reach(self, colrow: np.ndarray) -> np.ndarray:
@@ -66,6 +71,15 @@ class View(Limits):
         """The logits, with no road on a patch of nodata or its fringe, whose border looks like a road's edge."""
         fringes = self.image.derived("nodata fringes", lambda: Tiles(partial(_fringe, self.image), TILE_PX))
         return np.minimum(logits, NO_MODEL_LOGIT, out=logits, where=fringes.read(window))
+
+    def off_rim(self, logits: np.ndarray, window: Window) -> np.ndarray:
+        """The logits, with no road on the image's rim. One that shows only there has its centre outside."""
+        inner = window.clipped(self.grid.window.grown(-RIM_PX))
+        if inner == window:
+            return logits
+        lowered = np.minimum(logits, RIM_LOGIT)
+        lowered[inner.within(window)] = logits[inner.within(window)]
+        return lowered
 
     def prepare(self, window: Window) -> Iterator[None]:
         """Run the model on a window, and yield after each tile, so that the caller can be stopped."""

@@ -20,6 +20,7 @@ from waytrace.trackers.api import trace_steps
 from waytrace.trackers.auto import AutoSettings, track
 from waytrace.trackers.auto.learning import learn
 from waytrace.trackers.auto.logits import TILE_PX, road_logits
+from waytrace.trackers.auto.scale import FINER
 from waytrace.trackers.auto.view import View
 from waytrace.trackers.request import Request
 
@@ -125,6 +126,40 @@ def test_a_loose_end_is_continued_from_its_very_point(town, image):
 
 def test_a_rejected_branch_does_not_come_back(town, image):
     assert share_on(town.roads[1:2], trace(image, [at(town, 40, 151)], rejected=town.roads[1:2])) < 0.1
+
+
+def test_a_click_on_a_rejected_branch_brings_it_back(town, image):
+    assert share_on(town.roads[1:2], trace(image, [at(town, 90, 250)], rejected=town.roads[1:2])) > 0.9
+
+
+def test_a_faint_road_is_not_followed_on_to_a_cut(tmp_path):
+    faint, cut = [(0, 160), (140, 160)], [(140, 160), (320, 160)]
+    field = generate(size_px=320, roads=[faint], clutter=0)
+    model = with_probability(field, tmp_path, (faint, 0.4), (cut, 0.99))
+    removed = LineString([at(field, *end) for end in cut])
+    for rejected, least, most in (([], 0.9, 1), ([removed], 0, 0.1)):
+        roads = trace(field.image(), [at(field, 60, 160)], rejected=rejected, model=model)
+        assert least <= share_on([removed], roads) <= most
+
+
+def test_a_click_in_a_gap_where_no_road_shows_joins_its_ends_through_the_click(tmp_path):
+    halves = [(0, 160), (110, 160)], [(210, 160), (320, 160)]
+    field = generate(size_px=320, roads=halves, clutter=0)
+    known, click = [LineString([at(field, *end) for end in half]) for half in halves], at(field, 160, 168)
+    model = with_probability(field, tmp_path, *((half, 0.99) for half in halves))
+    *_, step = trace_steps(field.image(), Request([click], known, model=model))
+    (road,) = step.roads
+    assert {road.line.coords[0], road.line.coords[-1]} == {known[0].coords[-1], known[1].coords[0]}
+    assert road.line.distance(Point(click)) < 1.5
+    assert road.confidence < 0.5 and "through your click" in step.reason
+
+
+def test_a_finer_scale_is_taken_only_for_a_road_that_does_not_show_at_the_usual_one():
+    scene = generate(size_px=640, roads=[[(0, row), (640, row)] for row in (160, 480)], width_m=[3, 16], clutter=0)
+    grid = replace(scene.grid, transform=(500_000, 0.4, 0, 5_000_000, 0, -0.4))
+    fine = Image(ArraySource(scene.optical, grid), "optical")
+    scales = [View(fine, Request([grid.to_map((320, row))]), AutoSettings()).resolution_m for row in (160, 480)]
+    assert scales == pytest.approx([FINER, 1], abs=0.01)
 
 
 def test_the_slider_takes_fainter_roads_without_tracing_again(town, image, tmp_path):
@@ -312,7 +347,7 @@ def test_a_model_that_is_unsure_holds_back_and_says_so_until_the_user_is_eager(t
 def test_cuts_make_it_cautious(town, image):
     def caution(rejected):
         return learn(
-            View(image, Request([at(town, 221, 60)], town.roads[:1], rejected=rejected), AutoSettings())
+            View(image, Request([at(town, 280, 60)], town.roads[:1], rejected=rejected), AutoSettings())
         ).caution
 
     assert caution([]) == 0 < caution(town.roads[1:2]) < caution(town.roads[1:]) < 1
