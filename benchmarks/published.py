@@ -17,8 +17,8 @@ from ..trackers.request import RULES
 from . import digitizer, fusion, sar_pairs
 from .harness import Figure, Unavailable, as_tracker, shared_data
 
-# Both recipes of a network see this many pixels, which take 5 to 10 minutes on one core.
-TRAINING_PX = 100_000_000
+# Both recipes of a network see this many pixels, which take 3 to 6 minutes on one core.
+TRAINING_PX = 60_000_000
 OWN_PATCH_PX, OWN_BATCH = 128, 8
 OWN_RECIPE = f"--patch {OWN_PATCH_PX} --batch {OWN_BATCH} --optimiser muon --learning-rate 1e-2 --augmentation mild"
 TRACKER_MEASURES = "saving", "precision", "recall"

@@ -32,7 +32,7 @@ MAPPED_PX = 4 * DOUBLE_PX  # more of an edge than it takes to cross a known road
 SHIFT_PX, MARGIN_PX = TILE_PX // 2, 64
 SEAM_PX = 4  # two tiles may see one road so far apart
 # Apart from the pixels, which are forty times as large and would push the graph out.
-TABLES = Cache(48 * 2**20)
+TABLES = Cache(24 * 2**20)
 
 
 class Edge(NamedTuple):

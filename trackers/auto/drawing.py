@@ -89,7 +89,10 @@ def measure_width(view: View, line: np.ndarray) -> float:
 
 
 def _width_m(view: View, street: Stretch) -> float:
-    return view.request.width_m or measure_width(view, street.vertices[:, XY]) * view.resolution_m
+    line = street.vertices[:, XY]
+    if not view.request.width_m and (key := line.tobytes()) not in view.widths_px:
+        view.widths_px[key] = measure_width(view, line)
+    return view.request.width_m or view.widths_px[key] * view.resolution_m
 
 
 def _tolerance_px(view: View) -> float | None:

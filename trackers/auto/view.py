@@ -47,6 +47,7 @@ class View(Limits):
         self.image = work = image.resampled(resolution_m, place)
         super().__init__(work.grid, request, self._has_data)
         self.settings = settings
+        self.widths_px: dict[bytes, float] = {}  # by line: most stay as they are when the slider moves
         self.logits = None if source is None else road_logits(source, work)
         if pair and self.logits:
             self.image, self.logits = pair.joined(work, self.logits)
