@@ -103,11 +103,11 @@ def run() -> Iterator[Figure]:
         scene = generate(size_px=1600)
         path, click = scene.write(scratch)["optical"], scene.roads[0].interpolate(0.5, normalized=True).coords[0]
         rasters = path, mosaic(path, 19, 19)
-        small, large = (measure(first_click, raster, click) for raster in rasters)
-        ratio = large.result[1] / small.result[1]
+        small, large = np.median([[measure(first_click, one, click).result for one in rasters] for _ in range(3)], 0)
+        ratio = large[1] / small[1]
         yield Figure("a first click in a 30,400 px mosaic / in one 1600 px scene", ratio, at_most=1.1)
-        yield Figure("a first click: first vertices", small.result[0], unit="s")
-        yield Figure("a first click: the whole network of 1600 x 1600 px", small.result[1], unit="s")
+        yield Figure("a first click: first vertices", small[0], unit="s")
+        yield Figure("a first click: the whole network of 1600 x 1600 px", small[1], unit="s")
         few, many = (measure(pan, mosaic(path, 23, 1), click, views).peak_mb for views in (10, 100))
         yield Figure("memory after panning over 100 views / over 10", many / few, at_most=1.1)
         yield Figure("memory after panning over 100 views", many, at_most=1500, unit="MB")

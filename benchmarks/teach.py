@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import shutil
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -21,11 +20,10 @@ from ..models.teaching import Mapped, teach
 from . import digitizer
 from .harness import Figure, measure, shared_data
 
-# Lessons are timed by the CPU, so that a busy machine does not change them. Three minutes on two cores give more.
-MAP_CORE_MINUTES, PHOTO_CORE_MINUTES = 2.0, 1.0
+MINUTES = 3.0  # on all cores, so keep the machine quiet
 MOVED_M = 3.0  # three pixels of the old maps
 CHART = Path(__file__).parents[1] / "docs" / "images" / "teaching.svg"
-CHART_CORE_MINUTES = {1: 0.5, 9: MAP_CORE_MINUTES}  # by the number of sheets
+CHART_MINUTES = {1: 0.5, 3: 1.0, 9: MINUTES}  # by the number of sheets
 START = "optical"
 
 
@@ -34,25 +32,29 @@ def run() -> Iterator[Figure]:
     rural = scenes("rural")
     for name, known, unseen, gain in (
         ("rural", rural[::2], rural[1::2], 1.2),
+        ("rural, the other way round", rural[1::2], rural[::2], 1.2),
         ("czechia", scenes("czechia/train"), scenes("czechia/val"), 1.0),
     ):
-        before, after = digitize(unseen, START), taught(known, unseen, PHOTO_CORE_MINUTES)
+        before, after = digitize(unseen, START), taught(known, unseen)
         yield Figure(f"{name}: saving, shipped", before["saving"])
         yield Figure(f"{name}: saving, taught / shipped", after["saving"] / before["saving"], at_least=gain)
+        yield Figure(f"{name}: precision, taught", after["precision"])
         yield Figure(f"{name}: peak memory", after["peak_mb"], at_most=2000, unit="MB")
 
 
 def old_maps() -> Iterator[Figure]:
     known, unseen = scenes("old-maps/teach"), scenes("old-maps/val")
     before = digitize(unseen, START)["saving"]
-    whole, half = (taught(known, unseen, MAP_CORE_MINUTES, is_spoilt) for is_spoilt in (False, True))
+    whole, half = (taught(known, unseen, MINUTES, is_spoilt) for is_spoilt in (False, True))
     yield Figure("old maps: saving, shipped", before)
     yield Figure("old maps: saving, taught", whole["saving"], at_least=3.5)
     yield Figure("old maps: precision, taught", whole["precision"], at_least=0.9)
+    yield Figure("old maps: peak memory", whole["peak_mb"], at_most=2000, unit="MB")
+    yield Figure("old maps: precision, from half the roads", half["precision"])
     share = (half["saving"] - before) / (whole["saving"] - before)
     yield Figure("old maps: share of that gain, from half the roads moved by 3 px", share, at_least=0.8)
     for name, lesson in (("taught", taught), ("PyTorch", with_pytorch)):
-        figures = lesson(known[:1], unseen, CHART_CORE_MINUTES[1])
+        figures = lesson(known[:1], unseen, CHART_MINUTES[1])
         yield from (Figure(f"old maps, one sheet: {key}, {name}", figures[key]) for key in ("saving", "precision"))
 
 
@@ -64,26 +66,26 @@ def digitize(images: list[Path], model: str | Path) -> dict[str, float]:
     return digitizer.score(images, digitizer.waytrace_tracker("auto", "optical", model_path(model)), "click")
 
 
-def taught(known: list[Path], unseen: list[Path], core_minutes: float, is_spoilt: bool = False) -> dict[str, float]:
+def taught(
+    known: list[Path], unseen: list[Path], minutes: float = MINUTES, is_spoilt: bool = False
+) -> dict[str, float]:
     """The digitizer's figures after a lesson, with the lesson's "km" of road and its "peak_mb"."""
     with tempfile.TemporaryDirectory() as folder:
         image, roads = mosaic(known, Path(folder))
         roads, model = spoilt(roads, MOVED_M) if is_spoilt else roads, Path(folder, "taught.onnx")
-        cost = measure(_teach, image, roads, model, core_minutes, START)
+        cost = measure(_teach, image, roads, model, minutes)
         return {**digitize(unseen, model), "km": sum(road.length for road in roads) / 1000, "peak_mb": cost.peak_mb}
 
 
-def _teach(image: Path, roads: list[LineString], output: Path, core_minutes: float, start: str) -> None:
-    teach(
-        open_image(image, "optical"), Mapped(roads), output, minutes=core_minutes, model=start, clock=time.process_time
-    )
+def _teach(image: Path, roads: list[LineString], output: Path, minutes: float) -> None:
+    teach(open_image(image, "optical"), Mapped(roads), output, minutes=minutes)
 
 
 def with_pytorch(known: list[Path], unseen: list[Path], minutes: float) -> dict[str, float]:
-    """`waytrace train` on one core. It is given the true masks, which Teach is not."""
+    """`waytrace train`, which is given the true masks, which Teach is not."""
     with tempfile.TemporaryDirectory() as folder:
         checkpoint, model = f"{folder}/tuned.safetensors", f"{folder}/tuned.onnx"
-        recipe = f"--minutes {minutes} --steps 100000 --threads 1 --optimiser muon --learning-rate 8e-3"
+        recipe = f"--minutes {minutes} --steps 100000 --optimiser muon --learning-rate 8e-3"
         recipe += " --freeze conv1 bn1 layer1 --validation-share 0 --batch 6 --patch 128"
         for file in (file for scene in known for file in scene.parent.glob(f"{scene.stem}.*")):
             shutil.copy(file, folder)
@@ -135,5 +137,5 @@ def draw_chart(savings: dict[float, float]) -> None:
 
 if __name__ == "__main__":
     sheets, others = scenes("old-maps/teach"), scenes("old-maps/val")
-    lessons = [taught(sheets[:count], others, minutes) for count, minutes in CHART_CORE_MINUTES.items()]
+    lessons = [taught(sheets[:count], others, minutes) for count, minutes in CHART_MINUTES.items()]
     draw_chart({0: digitize(others, START)["saving"], **{each["km"]: each["saving"] for each in lessons}})

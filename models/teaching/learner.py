@@ -87,6 +87,12 @@ class Learner:
                     gradients[name] = gradients[name] + part if name in gradients else part
         return gradients
 
+    def raise_logits(self, by: float) -> None:
+        """Through the last layer's bias, if it has one."""
+        last = next(node for node in reversed(self._learning) if node.op == "Conv")
+        for bias in self.weights.keys() & last.inputs[2:]:
+            self.weights[bias][self._model.followed] += by
+
     def _wire(self, file: OnnxFile) -> None:
         """Open a session that takes the weights as inputs, and returns all that the way back needs."""
         nodes = _ancestors(file.nodes, [self._model.logits])

@@ -19,7 +19,7 @@ from .ground import LEAST_ROAD_PX, Mapped, distance_text, plan_blocks, too_few
 from .learner import Predictor
 from .memory import memorise, recall
 from .practice import Practice
-from .proof import Score, score
+from .proof import Score, road_logits, score
 from .schedule import Schedule
 from .start import Start, choose_start
 from .tiles import Kind, Tile
@@ -28,7 +28,8 @@ MINUTES = 3.0
 READING_SHARE = 0.15  # of the time
 MOST_PIXELS = 50e6  # of all tiles together, at 4 bytes each
 MOST_EPOCHS = 40  # more would only learn a few roads by heart
-FAMILIAR_FOUND = (0.65, 0.9)  # of the user's roads: a model that finds so much has a familiarity of 0, and of 1
+# Unmapped roads make a model timid. So its logits are raised until the held-back roads have this one at the median.
+USUAL_LOGIT, MOST_RAISED = 1.5, 1.2
 BETTER = "The taught model is better."
 NO_BETTER = "That is no better, so the earlier model stays. Map more, or give an area in which every road is mapped."
 
@@ -66,16 +67,15 @@ def teach(
     model: str | Path | None = None,
     resolution_m: float | None = None,
     feedback: Feedback = SILENT,
-    clock: Callable[[], float] = time.monotonic,
 ) -> Outcome:
     """Write the taught model to `output` or, if it is no better, the one that it started from.
 
     `model` is an ONNX file, a shipped model's name, or None for the shipped one that suits the image.
     """
-    began = clock()
+    began = time.monotonic()
 
     def used() -> float:
-        share = (clock() - began) / (60 * minutes)
+        share = (time.monotonic() - began) / (60 * minutes)
         feedback.progress(min(share, 0.99))
         return share
 
@@ -117,7 +117,7 @@ class Lesson:
         self._held: list[Tile] = []
         self._before = Score()
         self._taught_px = self._held_px = 0.0
-        self._test_share = 0.0  # of the time, that the test at the end will take
+        self._test_share = 0.0  # of the time, that one pass over the held-back blocks takes
 
     def read(self, mapped: Mapped) -> None:
         """Read as many blocks as time and memory allow, and test the earlier model on those that are held back."""
@@ -143,14 +143,13 @@ class Lesson:
     def practise(self) -> dict[str, np.ndarray]:
         """The new weights."""
         earlier = self.start.model
-        familiarity = float(np.interp((self.start.score + self._before).found, FAMILIAR_FOUND, (0, 1)))
-        practice = Practice(earlier, self.tiles, recall(earlier), familiarity, self.rng)
+        practice = Practice(earlier, self.tiles, recall(earlier), (self.start.score + self._before).found, self.rng)
         schedule, began, done = Schedule(self._before.merit), self.used(), 0.0
         while done < 1:
             stepped = self.used()
             practice.step(done)
             now = self.used()
-            end = 1 - self._test_share - 2 * (now - stepped)  # saving takes about as long as a step or two
+            end = 1 - 2 * self._test_share - 2 * (now - stepped)  # saving takes about as long as a step or two
             done = schedule.step(
                 max((now - began) / (end - began) if end > began else 1, practice.epochs / MOST_EPOCHS)
             )
@@ -158,6 +157,9 @@ class Lesson:
                 so_far = self._score(earlier.with_weights(practice.learner.weights))
                 schedule.check(so_far.merit)
                 practice.completeness.limit(1 - so_far.invented)
+        taught = earlier.with_weights(practice.learner.weights)
+        usual = np.median(np.concatenate([road_logits(taught, tile) for tile in self._held]))
+        practice.learner.raise_logits(float(np.clip(USUAL_LOGIT - usual, 0, MOST_RAISED)) * (1 - practice.familiarity))
         return practice.learner.weights
 
     def test(self, taught: Predictor) -> Outcome:

@@ -18,7 +18,9 @@ from .targets import aligned, road_shape, unmapped_road
 from .tiles import Kind, Tile
 
 BATCH, REMEMBERED_PATCHES = 6, 2
-RATES = (8e-3, 3e-3)  # for imagery that is new to the model, and that it knows
+# By the share of the user's roads that the earlier model finds: its familiarity, and the learning rate.
+FAMILIAR_FOUND = (0.65, 0.9)
+RATES_FOUND, RATES = (0.3, 0.65), (8e-3, 3e-3)
 WARM_UP_SHARE, COOL_DOWN_SHARE = 0.03, 0.7
 ALIGNING_SHARES = (0.35, 0.6)  # between these shares of a lesson, the model comes to be trusted to move the lines
 # Against a pixel of ground. On new imagery a wrong branch costs the user more than a missed one.
@@ -31,12 +33,14 @@ NEAR_PX = 5.0  # within this of a line, what a model finds is that mapped road
 
 
 class Practice:
-    """It teaches `learner`, a copy of the `earlier` model. That one is trusted as far as it has `familiarity`."""
+    """It teaches `learner`, a copy of the `earlier` model. That one is trusted by the share that it has `found`."""
 
     def __init__(
-        self, earlier: Predictor, tiles: Sequence[Tile], remembered: Sequence[Tile], familiarity: float, rng: Generator
+        self, earlier: Predictor, tiles: Sequence[Tile], remembered: Sequence[Tile], found: float, rng: Generator
     ) -> None:
-        self.earlier, self.familiarity, self.learner = earlier, familiarity, Learner(earlier)
+        self.earlier, self.learner = earlier, Learner(earlier)
+        self.familiarity = float(np.interp(found, FAMILIAR_FOUND, (0, 1)))
+        self._rate = float(np.interp(found, RATES_FOUND, RATES))
         self.completeness = Completeness()
         self._remembered = REMEMBERED_PATCHES if remembered else 0
         self._sources = [Patches(remembered, rng)] * self._remembered
@@ -58,7 +62,7 @@ class Practice:
             earlier[:asked] = self.earlier(tones[:asked])
         gradients = self.learner.backward(self._gradient(patches, logits, earlier, done))
         schedule = min((done + 0.005) / WARM_UP_SHARE, 1, (1 - done) / COOL_DOWN_SHARE)
-        self._optimiser.step(gradients, schedule * self._by_familiarity(RATES))
+        self._optimiser.step(gradients, schedule * self._rate)
 
     def _gradient(self, patches: Sequence[Patch], logits: np.ndarray, earlier: np.ndarray, done: float) -> np.ndarray:
         """Of the loss, at the logits. The optimiser heeds no scale, so the loss is a sum and not a mean."""
@@ -76,7 +80,7 @@ class Practice:
         gradient, completeness = np.empty_like(logits), self.completeness.share(familiarity)
         weight = np.where(kinds == Kind.REJECTED, np.float32(REJECTED_WEIGHT), kinds != Kind.UNSEEN)
         head_start = (1 - familiarity) * HEAD_START * math.exp(-self._optimiser.steps / HEAD_START_STEPS)
-        road_weight = self._by_familiarity(ROAD_WEIGHTS) + head_start
+        road_weight = float(np.interp(familiarity, (0, 1), ROAD_WEIGHTS)) + head_start
         for index, output in enumerate(self.earlier.outputs):
             own = probability[:, index]
             sure, likely = road_shape(output, distance, belief[:, index], earlier[:, index], familiarity)
@@ -86,9 +90,6 @@ class Practice:
             dice = familiarity * dice_gradient(own, sure + (1 - sure) * other, weight > 0)
             gradient[:, index] = (entropy + dice) * weight * (1 if index == followed else OTHER_OUTPUT_WEIGHT)
         return gradient
-
-    def _by_familiarity(self, values: tuple[float, float]) -> float:
-        return float(np.interp(self.familiarity, (0, 1), values))
 
 
 def dice_gradient(probability: np.ndarray, target: np.ndarray, is_seen: np.ndarray) -> np.ndarray:

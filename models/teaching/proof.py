@@ -6,6 +6,7 @@ from dataclasses import astuple, dataclass
 
 import cv2
 import numpy as np
+from scipy.special import logit
 from skimage.morphology import skeletonize
 
 from ...network.painting import distance_to_lines
@@ -53,13 +54,23 @@ class Score:
 
 
 def score(model: Predictor, tile: Tile) -> Score:
-    height, width = tile.kinds.shape
-    pixels = np.pad(tile.pixels, [(0, 0), (0, -height % MULTIPLE_PX), (0, -width % MULTIPLE_PX)], "symmetric")
-    probability = model(to_tones(pixels)[None])[0, model.followed, :height, :width]
-    skeleton = skeletonize(probability > model.card.threshold).astype(np.uint8)
+    skeleton = skeletonize(_probability(model, tile) > model.card.threshold).astype(np.uint8)
     pieces = cv2.connectedComponents(skeleton)[1]
     skeleton[np.bincount(pieces.ravel())[pieces] < SHORTEST_PX] = 0
     cols, rows = tile.road_points().T
     is_found = cv2.distanceTransform(1 - skeleton, cv2.DIST_L2, 3)[rows, cols] <= ASTRAY_PX
     is_invented = distance_to_lines(tile.roads, tile.window)[(skeleton > 0) & (tile.kinds != Kind.UNSEEN)] > ASTRAY_PX
     return Score(len(is_found), int(is_found.sum()), len(is_invented), int(is_invented.sum()))
+
+
+def road_logits(model: Predictor, tile: Tile) -> np.ndarray:
+    """How sure the model is at each point of the user's roads, which may lie a little off."""
+    cols, rows = tile.road_points().T
+    peaks = cv2.dilate(_probability(model, tile), np.ones((ASTRAY_PX + 1,) * 2, np.uint8))[rows, cols]
+    return logit(peaks.clip(1e-4, 1 - 1e-4))
+
+
+def _probability(model: Predictor, tile: Tile) -> np.ndarray:
+    height, width = tile.kinds.shape
+    pixels = np.pad(tile.pixels, [(0, 0), (0, -height % MULTIPLE_PX), (0, -width % MULTIPLE_PX)], "symmetric")
+    return model(to_tones(pixels)[None])[0, model.followed, :height, :width]

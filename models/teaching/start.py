@@ -16,9 +16,10 @@ from .learner import Predictor
 from .proof import Score, score
 from .tiles import TileReader
 
-PLACES, REACH_PX = 8, 47  # the sample of the roads that each choice is tried on
+PLACES, REACH_PX = 16, 47  # the sample of the roads that each choice is tried on
 MOST_ENLARGED = 2.2
 SURE_FOUND = 0.6  # at the usual resolution, this ends the search
+FINER, ALL_FOUND = 0.7, 0.85  # where it finds less, the roads may be lanes that show better at a finer scale
 CLEAR_GAIN, CLEAR_MERIT = 2.0, 0.08  # another choice must win clearly, since a few places are a small sample
 
 
@@ -44,7 +45,9 @@ def choose_start(
         return Start(predictor, resolution, reader, total)
 
     usual, *others = _candidates(image, model or shipped_for(image), resolution_m)
-    first = tried(*usual)
+    first, finer_m = tried(*usual), FINER * usual[1]
+    if others and first.score.found < ALL_FOUND and image.grid.resolution_m() <= finer_m:
+        first = max(first, tried(usual[0], finer_m), key=lambda start: start.score.found)
     if first.score.found > SURE_FOUND:
         return first
     if not model and shipped_for(image) == "satellite":  # a scanned map, say, whose roads are drawn wide

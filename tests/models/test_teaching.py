@@ -10,6 +10,7 @@ import onnx
 import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingException
+from scipy.special import logit
 from shapely.affinity import translate
 from shapely.geometry import LineString, box
 from teaching_aids import write_lesson
@@ -87,6 +88,14 @@ def test_a_taught_model_is_valid_onnx_and_works_at_the_resolution_of_its_lesson(
     onnx.checker.check_model(path)
     assert load_model(path).outputs == load_model("optical").outputs
     assert Segmentation(image, model=path).grid.width == 320
+
+
+def test_raising_the_logits_moves_only_the_output_that_is_followed():
+    model = predictor(model_path("optical"))
+    learner, tones = Learner(model), np.random.default_rng(0).random((1, 3, 64, 64), np.float32)
+    learner.raise_logits(1.0)
+    moves = logit(model.with_weights(learner.weights)(tones)) - logit(model(tones))
+    assert np.median(moves, axis=(0, 2, 3)) == pytest.approx(np.eye(3)[model.followed], abs=0.02)
 
 
 def test_teaching_again_rehearses_the_earlier_ground(taught, town):
