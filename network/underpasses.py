@@ -6,13 +6,13 @@ All lengths here are in road widths.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .graph import CONFIDENCE, XY, Arm, Graph, joined, node_at
+from .graph import CONFIDENCE, XY, Arm, Graph, joined
 from .lines import cross
 from .overpasses import DIMMED
 from .repair import attach, links_across
@@ -43,18 +43,21 @@ class _Approach(NamedTuple):
 
 def carry_under(graph: Graph, width: float) -> None:
     """Join the roads that fade opposite each other straight across, with a node on each road between them."""
-    approaches = list(_approaches(graph, width))
-    pairs = [(one.miss(other.start) + other.miss(one.start), one, other) for one, other in _facing(approaches, width)]
-    for miss, one, other in sorted(pairs, key=lambda pair: pair[0]):
-        if miss < 2 * MISS * width and one.arm.edge in graph.edges and other.arm.edge in graph.edges:
-            _cut_back(graph, one)
-            _cut_back(graph, other)
-            table = graph.points()[0]
-            links = links_across(one.start, other.start, table, cKDTree(table[:, XY], balanced_tree=False))
-            for link in links:
+    pairs = []
+    for _, *pair in sorted(_facing(list(_approaches(graph, width)), width), key=lambda offer: offer[0]):
+        if all(approach.arm.edge in graph.edges for approach in pair):
+            pairs.append(pair)
+            for approach in pair:
+                _cut_back(graph, approach)
+    if pairs:
+        table, links = graph.points()[0], []
+        tree = cKDTree(table[:, XY], balanced_tree=False)
+        for one, other in pairs:
+            for link in links_across(one.start, other.start, table, tree):
                 link[1:-1, CONFIDENCE] = max(one.faintest, other.faintest)
-            attach(graph, links)
-    graph.merge_chains()
+                links.append(link)
+        attach(graph, links)
+        graph.merge_chains()
     for edge in [edge for edge, size in graph.lengths.items() if size < RAMP_GAP * width]:
         if edge in graph.edges and not graph.kept.intersection(graph.ends[edge]):
             _merge_ramp(graph, edge, width)
@@ -70,14 +73,16 @@ def _merge_ramp(graph: Graph, deck: int, width: float) -> None:
     for below in (pair for pair in through_pairs(graph.arms(crossing)) if deck not in (pair[0].edge, pair[1].edge)):
         if any(_fades(arm, near) for arm in below):
             for ramp, road in product(graph.arms(tee, but=deck), below):
-                if ramp.direction @ road.direction > PARALLEL and min(len(ramp.points), len(road.points)) > near + 1:
+                is_beside = ramp.direction @ road.direction > PARALLEL and ramp.edge != road.edge
+                if is_beside and min(len(ramp.points), len(road.points)) > near + 1:
                     cut = min(round(APPROACH * width), len(ramp.points) - 1)
                     merging = ramp.points[near : cut + 1].copy()
                     easing = np.linspace(1, 0, len(merging))[:, None] ** 1.5
                     merging[:, XY] += easing * (road.points[near, XY] - merging[0, XY])
                     merging[0] = road.points[near]
                     graph.remove(ramp.edge)
-                    attach(graph, [joined([merging, ramp.points[cut:]])])
+                    graph.add(joined([merging, ramp.points[cut:]]))
+                    graph.split(road.edge, [len(road.points) - 1 - near if road.side else near])
                     return
 
 
@@ -102,12 +107,15 @@ def _approaches(graph: Graph, width: float) -> Iterator[_Approach]:
                     yield _Approach(arm, min(near, len(arm.points) - 1), way / max(np.hypot(*way), 1e-9), faintest)
 
 
-def _facing(approaches: list[_Approach], width: float) -> Iterator[tuple[_Approach, _Approach]]:
-    for one, other in combinations(approaches, 2):
-        between = np.subtract(*(node_at(each.arm.points[0]) for each in (other, one)))
+def _facing(approaches: list[_Approach], width: float) -> Iterator[tuple[float, _Approach, _Approach]]:
+    """The pairs that point at each other, each after how far they miss."""
+    tees = np.reshape([approach.arm.points[0, XY] for approach in approaches], (-1, 2))
+    for pair in sorted(cKDTree(tees).query_pairs(BRIDGE_BREADTH * width)):
+        one, other = (approaches[index] for index in pair)
         is_ahead = one.way @ other.way < -PARALLEL and (other.start - one.start)[XY] @ one.way > 0
-        if is_ahead and np.hypot(*between) < BRIDGE_BREADTH * width and one.arm.edge != other.arm.edge:
-            yield one, other
+        miss = (one.miss(other.start) + other.miss(one.start)) / 2
+        if is_ahead and miss < MISS * width and one.arm.edge != other.arm.edge:
+            yield miss, one, other
 
 
 def _cut_back(graph: Graph, approach: _Approach) -> None:
