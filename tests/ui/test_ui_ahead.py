@@ -1,4 +1,5 @@
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +7,9 @@ from qgis.core import QgsRectangle
 from qgis.PyQt.QtTest import QTest
 from ui_user import to_map
 
+from waytrace.imagery.ground import as_wkt
+from waytrace.imagery.writing import write_raster
+from waytrace.synthetic import generate
 from waytrace.ui.gestures.ahead import SETTLE_MS
 from waytrace.ui.state.worker import Job, Kind
 from waytrace.ui.widgets.overlay import Mark
@@ -60,6 +64,19 @@ def test_a_click_goes_before_the_work_ahead_which_then_goes_on(user):
     clicked.set()
     user.wait()
     assert ends == ["resumed"]
+
+
+def test_a_network_grows_on_panning_where_the_grid_is_turned_from_north(newcomer, tmp_path):
+    scene = generate(1, 256, roads=[[(0, 70), (256, 70)], [(0, 130), (256, 130)], [(30, 70), (30, 130)]], clutter=0)
+    grid = replace(scene.grid, crs=as_wkt("+proj=tmerc +lon_0=15 +x_0=0 +datum=WGS84"))  # 500 km from its meridian
+    newcomer.add_raster(write_raster(tmp_path / "photo.tif", scene.optical, grid))
+    newcomer.add_raster(write_raster(tmp_path / "sure.tif", np.float32(0.02 + 0.96 * scene.mask), grid), "probability")
+    newcomer.press("new")
+    look_at(newcomer, (0, 50), (100, 150))
+    newcomer.click((60, 71))
+    assert newcomer.previewed_m < 300
+    look_at(newcomer, (-20, -20), (276, 276))
+    assert newcomer.previewed_m == pytest.approx(2 * 256 + 60, abs=8)
 
 
 def test_a_network_grows_as_the_user_pans_along_it(user):

@@ -7,8 +7,9 @@ from contextlib import suppress
 import numpy as np
 from qgis.PyQt.QtCore import QObject, QTimer
 
-from ...editing.line import XY, Box
+from ...editing.line import XY, Box, box_around
 from ...errors import WaytraceError
+from ...layers.frame import Frame, outline
 from ..state.settings import CLICK, VIEW
 from .ahead import SETTLE_MS
 from .tracing import Tracing
@@ -46,13 +47,16 @@ class Panning(QObject):
             return []
         sheet, lines = self._bench.editor.sheet(), preview.lines
         ends = np.concatenate([line.points[[0, -1], XY] for line in lines])
-        earlier = np.array([_depth(ends, view) for view in views]) / preview.unit
+        frame = self._bench.workspace.area.frame
+        earlier = np.array([_depth(frame, ends, view) for view in views]) / preview.unit
         # An end that another view has held well inside has had its chance to go on.
         is_open = (np.abs(earlier) < ON_EDGE_UNITS).any(axis=0) & (earlier <= INSIDE_UNITS).all(axis=0)
-        is_open &= _depth(ends, self._bench.workspace.view_box()) / preview.unit > INSIDE_UNITS
+        is_open &= _depth(frame, ends, self._bench.workspace.view_box()) / preview.unit > INSIDE_UNITS
         return [ends[i] for i in np.flatnonzero(is_open) if sheet.is_loose(lines[i // 2], i % 2 * lines[i // 2].length)]
 
 
-def _depth(points: np.ndarray, box: Box) -> np.ndarray:
-    """How far each point lies inside a box; below zero outside it."""
-    return np.minimum(points - box[:2], box[2:] - points).min(axis=1)
+def _depth(frame: Frame, points: np.ndarray, view: Box) -> np.ndarray:
+    """How far each point lies inside a view's bounds, or below zero outside. A trace takes them on the image's axes."""
+    box, places = box_around(frame.to_image(outline(view)), 0), frame.to_image(points)
+    scales = np.hypot(*frame.matrix)
+    return (np.minimum(places - box[:2], box[2:] - places) * scales).min(axis=1)
