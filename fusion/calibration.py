@@ -58,12 +58,14 @@ def calibrate(
         patches = _patches(places, inputs.sar, "SAR", feedback)
         sar_patch = cache(sar_cue_layer(inputs.sar, grid, settings))
         sar = SarThresholds.fit(_sample(each_tile(sar_patch, patches, feedback.part(0, 0.3))), settings)
-        median_backscatter = float(np.median(_sample(inputs.sar(patch)[None] for patch in patches)))
+        median_backscatter = float(
+            np.median(_sample(pixels[None] for pixels in each_tile(inputs.sar, patches, SILENT)))
+        )
     if inputs.optical:
         patches = _patches(places, inputs.optical, "optical", feedback)
         optical_patch = cache(optical_cue_layer(inputs.optical, grid, settings))
         optical = OpticalThresholds.fit(_sample(each_tile(optical_patch, patches, feedback.part(0.3, 1))), settings)
-        detail = usual_detail(inputs.optical(patch)[0] for patch in patches)
+        detail = usual_detail(bands[0] for bands in each_tile(inputs.optical, patches, SILENT))
     if inputs.sar and inputs.optical and sar and optical and settings.max_shift != 0:
         pairs = (
             (sar_roads(sar_patch(patch), sar, settings), optical_roads(optical_patch(patch), optical, settings)[0])
