@@ -50,7 +50,8 @@ def track(image: Image, request: Request, settings: AutoSettings = AutoSettings(
                 yield step
         if step.roads:
             return
-    if view.angle is None and len(points := through_click(view)):
+    is_unseen = may_look_up or not (view.read(Window.around(view.click, 1), adaptation.weights) > 0).any()
+    if view.angle is None and is_unseen and len(points := through_click(view)):
         yield Step(draw_network(view, [as_edge(points, GAP_CONFIDENCE)]), [Stop.THROUGH_CLICK], view.warnings, 1)
         return
     yield from _from_image(likelihood_at(view, adaptation), network)

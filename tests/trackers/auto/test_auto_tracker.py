@@ -154,6 +154,14 @@ def test_a_click_in_a_gap_where_no_road_shows_joins_its_ends_through_the_click(t
     assert road.confidence < 0.5 and "through your click" in step.reason
 
 
+@pytest.mark.parametrize("branches", [False, True])
+def test_a_road_that_shows_in_a_gap_is_traced_and_not_guessed(town, image, tmp_path, branches):
+    known = [LineString([at(town, col, 150) for col in cols]) for cols in ((0, 110), (210, 320))]
+    model = with_probability(town, tmp_path, (MAIN, 0.99))
+    (road,) = trace(image, [at(town, 160, 152)], known=known, model=model, branches=branches)
+    assert road.confidence > 0.7
+
+
 def test_a_finer_scale_is_taken_only_for_a_road_that_does_not_show_at_the_usual_one():
     scene = generate(size_px=640, roads=[[(0, row), (640, row)] for row in (160, 480)], width_m=[3, 16], clutter=0)
     grid = replace(scene.grid, transform=(500_000, 0.4, 0, 5_000_000, 0, -0.4))
