@@ -67,10 +67,10 @@ class KnownRoads:
             return bool(np.hypot(*(colrow - centre).T).max() + reach_px > radius)
         return False
 
-    def junction(self, colrow: np.ndarray) -> np.ndarray:
+    def junction(self, colrow: np.ndarray, end_px: float = END_SNAP_PX) -> np.ndarray:
         """Where a road that arrives at the point joins: the nearest road, at its end or a vertex if one is close."""
         foot = self.nearest(colrow)[1]
-        for vertices, within_px in zip(self._vertices, (END_SNAP_PX, VERTEX_SNAP_PX)):
+        for vertices, within_px in zip(self._vertices, (end_px, VERTEX_SNAP_PX)):
             gaps = np.hypot(*(vertices - foot).T)
             if len(gaps) and gaps.min() < within_px:
                 return vertices[gaps.argmin()]

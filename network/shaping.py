@@ -26,6 +26,7 @@ from .streets import streets
 
 TOLERANCE_WIDTHS = 1 / 7  # a metre for an ordinary street
 ROUNDABOUT_WIDTHS = 70  # the longest perimeter
+OPPOSITE_PX = 5.5  # a street that arrives this near the end of a known one makes a crossroads with it
 SWOLLEN = 1.3  # a road this much wider than usual has another one merging with it
 FAINT = 0.6  # of the street's mean confidence
 DISTURBED_WIDTHS = 8
@@ -283,7 +284,7 @@ def _place_on(known: KnownRoads, node: Node, visits: Sequence[_Visit]) -> comple
     lines = [(*visit.foot(origin)[1:], visit.street.weight) for visit in visits]
     place = meeting_point([(origin, direction, THROUGH_WEIGHT), *lines], origin)
     reach = min(min(2 * visit.street.width, len(visit.street.points) / 3.0) for visit in visits)
-    return complex(*known.junction(as_pairs([place])[0])) if abs(place - origin) < reach else origin
+    return complex(*known.junction(as_pairs([place])[0], OPPOSITE_PX)) if abs(place - origin) < reach else origin
 
 
 def _link_from_end(known: KnownRoads, node: Node, visits: Sequence[_Visit], tolerance: float) -> Stretch | None:
