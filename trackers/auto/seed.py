@@ -144,7 +144,7 @@ def _contrasts(strips: np.ndarray, widths_px: Sequence[int], centres: np.ndarray
     sums = np.cumsum(strips, axis=0)
 
     def mean_round(middles: np.ndarray, half: np.ndarray | int) -> np.ndarray:
-        return (sums[middles + half] - sums[middles - half - 1]) / np.float32(2 * half + 1)[..., None, None]
+        return (sums[middles + half] - sums[middles - half - 1]) / np.array(2 * half + 1, np.float32)[..., None, None]
 
     widths = np.array(widths_px)[:, None]
     reach = np.rint(0.5 * widths + np.maximum(2.0, 0.3 * widths)).astype(int)
