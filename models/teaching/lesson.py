@@ -19,7 +19,7 @@ from .ground import LEAST_ROAD_PX, Mapped, distance_text, plan_blocks, too_few
 from .learner import Predictor
 from .memory import memorise, recall
 from .practice import Practice
-from .proof import Score, road_logits, score
+from .proof import Score, logits_on_roads, score
 from .schedule import Schedule
 from .start import Start, choose_start
 from .tiles import Kind, Tile
@@ -158,7 +158,7 @@ class Lesson:
                 schedule.check(so_far.merit)
                 practice.completeness.limit(1 - so_far.invented)
         taught = earlier.with_weights(practice.learner.weights)
-        usual = np.median(np.concatenate([road_logits(taught, tile) for tile in self._held]))
+        usual = np.median(np.concatenate([logits_on_roads(taught, tile) for tile in self._held]))
         practice.learner.raise_logits(float(np.clip(USUAL_LOGIT - usual, 0, MOST_RAISED)) * (1 - practice.familiarity))
         return practice.learner.weights
 

@@ -63,7 +63,7 @@ def score(model: Predictor, tile: Tile) -> Score:
     return Score(len(is_found), int(is_found.sum()), len(is_invented), int(is_invented.sum()))
 
 
-def road_logits(model: Predictor, tile: Tile) -> np.ndarray:
+def logits_on_roads(model: Predictor, tile: Tile) -> np.ndarray:
     """How sure the model is at each point of the user's roads, which may lie a little off."""
     cols, rows = tile.road_points().T
     peaks = cv2.dilate(_probability(model, tile), np.ones((ASTRAY_PX + 1,) * 2, np.uint8))[rows, cols]
