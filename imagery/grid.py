@@ -32,9 +32,9 @@ class Window(NamedTuple):
     def around(cls, colrow: ArrayLike, margin: float = 0) -> Window:
         """The smallest window that holds the points and a margin round them."""
         points = np.asarray(colrow, float).reshape(-1, 2)
-        (left, top), (right, bottom) = points.min(axis=0) - margin, points.max(axis=0) + margin
-        col, row = math.floor(left), math.floor(top)
-        return cls(col, row, math.floor(right) + 1 - col, math.floor(bottom) + 1 - row)
+        cols, rows = points[:, 0], points[:, 1]
+        col, row = math.floor(cols.min() - margin), math.floor(rows.min() - margin)
+        return cls(col, row, math.floor(cols.max() + margin) + 1 - col, math.floor(rows.max() + margin) + 1 - row)
 
     @property
     def empty(self) -> bool:

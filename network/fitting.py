@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from shapely.geometry import LineString
 
-from .lines import smooth
+from .lines import as_complex, as_pairs, smooth
 
 SMOOTHING_TOLERANCES = 2.0  # the Gaussian's sigma
 CANDIDATE_TOLERANCES = 0.12
@@ -39,15 +39,6 @@ class Foot(NamedTuple):
     along: float
     point: complex
     direction: complex
-
-
-def as_complex(points: np.ndarray) -> np.ndarray:
-    """From the first two columns."""
-    return points[..., 0] + 1j * points[..., 1]
-
-
-def as_pairs(points: np.ndarray | list[complex]) -> np.ndarray:
-    return np.array(points, complex).view(float).reshape(-1, 2)
 
 
 def normalised(vector: complex) -> complex:

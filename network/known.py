@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from scipy.spatial import cKDTree
 from shapely.geometry import LineString
 
 from ..imagery import Grid, Image, Window
-from .lines import coordinates, distances, project
+from .lines import as_complex, as_pairs, coordinates, distances
 from .painting import distance_to_lines
 
 PIECE_PX = 4.0
+FEW_PAIRS = 10_000  # of a point and a segment: trying so many is quicker than a tree
+NO_LENGTH = 1e-100  # stands for that of a segment between two equal vertices
 END_SNAP_PX = 4.0
 VERTEX_SNAP_PX = 1.5
 END_PX = 8  # the least stretch that gives the direction of an end
@@ -41,23 +44,28 @@ class KnownRoads:
         With no roads the distance is infinite.
         """
         points = np.asarray(colrow, float)
+        shape, places = points.shape[:-1], as_complex(points).reshape(-1, 1)
         if not self.lines:
-            return np.full(points.shape[:-1], np.inf), points, np.zeros_like(points)
-        (starts, moves), tree = self.pieces, self._middles
-        close = tree.query(points, k=list(range(1, min(4, tree.n) + 1)))[1]
-        gaps, shares = project(points[..., None, :], starts[close], starts[close] + moves[close])
-        best = gaps.argmin(axis=-1)[..., None]
-        piece, share = np.take_along_axis(close, best, -1)[..., 0], np.take_along_axis(shares, best, -1)
-        move = moves[piece]
-        direction = move / np.maximum(np.linalg.norm(move, axis=-1, keepdims=True), 1e-9)
-        return gaps.min(axis=-1), starts[piece] + share * move, direction
+            return np.full(shape, np.inf), points, np.zeros_like(points)
+        starts, moves = self._segments
+        if len(places) * len(starts) > FEW_PAIRS:
+            close = self._middles.query(as_pairs(places), k=list(range(1, min(4, self._middles.n) + 1)))[1]
+            starts, moves = (as_complex(part)[close] for part in self.pieces)
+        moves = moves + NO_LENGTH
+        feet = starts + moves * np.minimum(np.maximum(((places - starts) / moves).real, 0), 1)
+        gaps = np.abs(feet - places)
+        best = np.arange(len(places)), gaps.argmin(axis=1)
+        moves = moves[best[-moves.ndim :]]
+        directions = as_pairs(moves / np.maximum(np.abs(moves), 1e-9))
+        return gaps[best].reshape(shape), as_pairs(feet[best]).reshape(points.shape), directions.reshape(points.shape)
 
-    def touches(self, colrow: np.ndarray, within_px: float) -> tuple[np.ndarray, np.ndarray]:
+    def touches(self, colrow: np.ndarray, within_px: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Which points lie so near a road, and its unit direction at each of those. Quick where few do."""
-        is_near = np.isfinite(self._middles.query(colrow, distance_upper_bound=within_px + PIECE_PX / 2)[0])
+        reach_px = np.max(within_px) + PIECE_PX / 2
+        is_near = np.isfinite(self._middles.query(colrow, distance_upper_bound=reach_px)[0])
         gaps, _, directions = self.nearest(colrow[is_near])
-        is_near[is_near] = gaps < within_px
-        return is_near, directions[gaps < within_px]
+        is_near[is_near] = is_within = gaps < np.broadcast_to(within_px, is_near.shape)[is_near]
+        return is_near, directions[is_within]
 
     def comes_near(self, colrow: np.ndarray, reach_px: float) -> bool:
         """Whether a road may be within reach of any of a cluster of (n, 2) points. Mostly it needs no search."""
@@ -104,15 +112,22 @@ class KnownRoads:
         return np.concatenate(none + [line[[0, -1]] for line in self.lines]), np.concatenate(none + self.lines)
 
     @cached_property
+    def _segments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their starts and their vectors, as complex numbers."""
+        vertices = as_complex(np.concatenate([np.empty((0, 2)), *self.lines]))
+        goes_on = np.ones(len(vertices), bool)
+        goes_on[[last - 1 for last in accumulate(map(len, self.lines))]] = False
+        (first,) = goes_on.nonzero()
+        return vertices[first], vertices[first + 1] - vertices[first]
+
+    @cached_property
     def pieces(self) -> tuple[np.ndarray, np.ndarray]:
         """The lines cut into straight pieces of up to `PIECE_PX`: their starts and their vectors."""
-        none = [np.empty((0, 2))]
-        starts = np.concatenate(none + [line[:-1] for line in self.lines])
-        moves = np.concatenate(none + [line[1:] for line in self.lines]) - starts
-        counts = np.ceil(np.hypot(*moves.T) / PIECE_PX).astype(int).clip(1)
-        rank = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        moves = np.repeat(moves / counts[:, None], counts, axis=0)
-        return np.repeat(starts, counts, axis=0) + moves * rank[:, None], moves
+        starts, moves = self._segments
+        counts = np.ceil(np.abs(moves) / PIECE_PX).astype(int).clip(1)
+        rank = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+        moves = (moves / counts).repeat(counts)
+        return as_pairs(starts.repeat(counts) + moves * rank), as_pairs(moves)
 
     @cached_property
     def _middles(self) -> cKDTree:
@@ -137,11 +152,12 @@ class LineIndex:
                 converted[id(line)] = line, points, np.concatenate([points.min(axis=0), points.max(axis=0)])
         last[0] = converted  # it holds the lines themselves, so no id is used again
         self.lines = [points for _, points, _ in converted.values()]
-        self._boxes = np.array([box for _, _, box in converted.values()]).reshape(-1, 4)
+        self._boxes = np.array([box for _, _, box in converted.values()]).reshape(-1, 4).T
 
     def inside(self, window: Window) -> KnownRoads:
-        touches = (self._boxes[:, 2:] >= window.origin) & (self._boxes[:, :2] <= window.origin + window[2:])
-        return KnownRoads(self.lines[index] for index in np.flatnonzero(touches.all(axis=1)))
+        (left, top, right, bottom), (col, row, width, height) = self._boxes, window
+        touches = (right >= col) & (bottom >= row) & (left <= col + width) & (top <= row + height)
+        return KnownRoads([self.lines[index] for index in touches.nonzero()[0].tolist()])
 
     def distance(self, window: Window) -> np.ndarray:
         """From each pixel to the nearest line in the window; huge if there is none."""

@@ -13,6 +13,15 @@ def coordinates(line: LineString) -> np.ndarray:
     return np.asarray(line.coords, float).reshape(len(line.coords), -1)[:, :2]
 
 
+def as_complex(points: np.ndarray) -> np.ndarray:
+    """From the first two columns. Arithmetic on few points is several times quicker so."""
+    return np.ascontiguousarray(points[..., :2], float).view(complex)[..., 0]
+
+
+def as_pairs(points: np.ndarray | list[complex]) -> np.ndarray:
+    return np.array(points, complex).view(float).reshape(-1, 2)
+
+
 def unit(angles: np.ndarray | float) -> np.ndarray:
     """The unit vectors at these angles, as (..., 2)."""
     return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
@@ -54,14 +63,15 @@ def distances(points: np.ndarray) -> np.ndarray:
 
 
 def length(points: np.ndarray) -> float:
-    return float(np.hypot(*(points[1:] - points[:-1]).T).sum())
+    moves = points[1:] - points[:-1]
+    return float(np.hypot(moves[:, 0], moves[:, 1]).sum())
 
 
 def resample(points: np.ndarray, step: float) -> np.ndarray:
     """Evenly spaced points about `step` apart, with the same two ends."""
     along = distances(points)
-    at = np.linspace(0, along[-1], max(2, round(along[-1] / step) + 1))
-    return np.stack([np.interp(at, along, points[:, 0]), np.interp(at, along, points[:, 1])], axis=1)
+    steps = max(1, round(along[-1] / step))
+    return as_pairs(np.interp(np.arange(steps + 1) / steps * along[-1], along, as_complex(points)))
 
 
 def smooth(points: np.ndarray, sigma: float) -> np.ndarray:
@@ -119,5 +129,6 @@ def recentred(
 
 def runs(flags: np.ndarray) -> list[slice]:
     """The stretches of two points or more for which the flag holds."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    padded = np.concatenate([[False], flags, [False]])
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2]) if stop - start > 1]

@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jobs import SILENT, Feedback
-from .fitting import Circle, Foot, Polyline, as_complex, as_pairs, meeting_point, normalised
+from .fitting import Circle, Foot, Polyline, meeting_point, normalised
 from .graph import CONFIDENCE, JUNCTION_WIDTHS, WIDTH, XY, Arm, Graph, Node, joined, node_at
 from .known import KnownRoads
-from .lines import runs
+from .lines import as_complex, as_pairs, runs
 from .overpasses import Meeting, likely_overpasses, visibility
 from .streets import streets
 

@@ -143,7 +143,9 @@ def checked(image: Image, request: Request) -> Request:
 
 
 def _single_lines(lines: Sequence[LineString] | None) -> list[LineString]:
+    from shapely.geometry import LineString
+
     parts = [part for line in lines or () for part in getattr(line, "geoms", [line])]
-    if not all(getattr(part, "geom_type", "") in ("LineString", "LinearRing") for part in parts):
+    if not all(isinstance(part, LineString) for part in parts):
         raise InputError("Known and rejected roads must be shapely LineStrings. Convert them first.")
     return parts

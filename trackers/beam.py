@@ -51,7 +51,7 @@ class Beam:
         return len(self._live)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return self._steps[-1][name][self._live]
+        return self._steps[-1][name].take(self._live, axis=0)
 
     @property
     def step(self) -> int:
@@ -62,7 +62,7 @@ class Beam:
         if self.step:
             self._trail = np.concatenate([self._trail, self["points"][:1]])
         candidates["parents"] = self._live[parents]
-        self._steps.append({name: values[kept] for name, values in candidates.items()})
+        self._steps.append({name: values.take(kept, axis=0) for name, values in candidates.items()})
         self._live = np.arange(len(kept))
 
     def keep(self, goes_on: np.ndarray) -> None:
@@ -93,8 +93,7 @@ class Beam:
     def loop_point(self, point: np.ndarray, within_px: float) -> np.ndarray | None:
         """The place on its own trail that a path has come back to, if any. The very start is preferred."""
         trail = self._trail[: -self._loop_steps]
-        gaps = np.hypot(*(trail - point).T)
-        if not len(gaps) or gaps.min() >= within_px:
+        if not len(trail) or (gaps := np.hypot(*(trail - point).T)).min() >= within_px:
             return None
         return trail[0 if gaps[0] < 2 * within_px else gaps.argmin()]
 

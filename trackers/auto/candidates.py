@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from ...imagery import Window
 from ...imagery.tiles import Cache
-from ...network.graph import CONFIDENCE, XY, Graph, Node, node_at, straight
+from ...network.graph import CONFIDENCE, XY, Graph, Node, straight
 from ...network.lines import runs
 from ...network.painting import line_mask
 from ...network.repair import bridge_gaps, prune_spurs, reach_border, trim_tails
@@ -52,7 +52,7 @@ class Candidates:
         self.view, self._weights = view, weights
         self.edges: list[Edge] = []
         self._at: dict[Node, list[int]] = defaultdict(list)
-        self._in_tile: dict[Window, range] = {}
+        self._in_tile: dict[Window, tuple[np.ndarray, np.ndarray]] = {}  # its points, and the edge of each
         self._owner = view.image.derived(("candidates", view.logits), object)
         self.area = area or view.limit.grown(CONTEXT_PX if view.request.reach_m or view.request.bounds else 0)
         self._ground = whole_tiles(self.area).clipped(view.grid.window)
@@ -90,8 +90,8 @@ class Candidates:
 
     def inside(self, window: Window) -> list[int]:
         """The loaded edges that pass through a window."""
-        near = (edge for tile in self.tiles(window) for edge in self._in_tile.get(tile, ()))
-        return [edge for edge in near if window.contains(self.edges[edge].points[:, XY]).any()]
+        loaded = (self._in_tile[tile] for tile in self.tiles(window) if tile in self._in_tile)
+        return [edge for points, edges in loaded for edge in dict.fromkeys(edges[window.contains(points)].tolist())]
 
     def at(self, node: Node) -> list[int]:
         """The loaded edges at a node. Where two tiles differ a little on a road, a link joins their ends."""
@@ -126,9 +126,11 @@ class Candidates:
         points[rejected > mapped, CONFIDENCE] = 0
         if len(points):
             totals, counts = (np.add.reduceat(values, starts).tolist() for values in (points[:, CONFIDENCE], mapped))
-            for part, total, count in zip(np.split(points, starts[1:]), totals, counts):
-                self._append(Edge(part, (node_at(part[0]), node_at(part[-1])), total, count))
-        self._in_tile[tile] = range(first, len(self.edges))
+            stops = np.append(starts[1:], len(points))
+            ends = zip(*(map(tuple, points[rows, XY].tolist()) for rows in (starts, stops - 1)))
+            for start, stop, *facts in zip(starts.tolist(), stops.tolist(), ends, totals, counts):
+                self._append(Edge(points[start:stop], *facts))
+        self._in_tile[tile] = points[:, XY], first - 1 + table[:, -1].cumsum(dtype=int)
 
     def _seen(self, tile: Window) -> Window:
         return tile.grown(MARGIN_PX).clipped(self._ground)
@@ -140,7 +142,8 @@ class Candidates:
         def build() -> np.ndarray:
             seen = self._seen(tile)
             logits = self.view.off_nodata(self.view.read(seen, self._weights), seen)
-            probability, evidence = (np.nan_to_num(expit(each)) for each in (logits, self.view.off_rim(logits, seen)))
+            probability, lowered = np.nan_to_num(expit(logits)), self.view.off_rim(logits, seen)
+            evidence = probability if lowered is logits else np.nan_to_num(expit(lowered))
             return _inside(_thinned(evidence, probability, seen, self.view.grid.window), tile)
 
         return TABLES.get(self._key(tile), build) if self._weights is None else build()

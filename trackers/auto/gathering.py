@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
+from itertools import accumulate
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -91,18 +92,18 @@ def _are_joined(points: np.ndarray, ends: np.ndarray) -> bool:
 def without_known(graph: Graph, known: KnownRoads) -> tuple[Graph, set[Node]]:
     """Cut out what is mapped already, and lead the cut ends on to the known roads. Also the nodes that lie on those."""
     table = graph.points()[0]
-    limits = np.cumsum([len(points) for points in graph.edges.values()])[:-1]
-    gaps = known.nearest(table[:, XY])[0]
-    is_new = gaps > np.clip(table[:, WIDTH] / 2, DOUBLE_PX, 1.5 * DOUBLE_PX)
+    is_new = ~known.touches(table[:, XY], np.clip(table[:, WIDTH] / 2, DOUBLE_PX, 1.5 * DOUBLE_PX))[0]
+    ends = graph.loose_ends()
+    near_ends = {node for node, gap in zip(ends, known.nearest(np.reshape(ends, (-1, 2)))[0]) if gap < JOIN_GAP_PX}
     parts: list[np.ndarray] = []
     arrivals = []
-    for points, new, apart in zip(graph.edges.values(), np.split(is_new, limits), np.split(gaps, limits)):
-        for run in runs(new):
+    for points, start in zip(graph.edges.values(), accumulate(map(len, graph.edges.values()), initial=0)):
+        for run in runs(is_new[start : start + len(points)]):
             part = points[run]
             if run.start > 0 and run.stop < len(points) and len(part) < LEAST_NEW_PX:
                 continue
             for end, is_cut in ((0, run.start > 0), (-1, run.stop < len(points))):
-                if is_cut or (apart[end] < JOIN_GAP_PX and graph.degree(node_at(part[end])) == 1):
+                if is_cut or node_at(part[end]) in near_ends:
                     onward = -heading(part if end == 0 else part[::-1])
                     ahead = part[end, XY] + DOUBLE_PX * onward if is_cut else _met(known, part, end, onward)
                     if ahead is not None:

@@ -30,6 +30,7 @@ SEED_EXAMPLES = 6.0  # in examples: how far the stretch under a click moves the 
 NEIGHBOURHOOD_PX = 96
 LOCAL_PX = 40.0  # on familiar imagery, how far from the click the road's appearance still count
 BACKGROUND_STRIDE = 5
+BLUR_SIGMAS = 2.5  # how far a blur reaches
 BACKGROUND_ODDS = 12.0
 REGULARISATION = np.array([8.0, 0.15, 0.4, 0.25, 0.3])  # of the five weights above
 # A road is seldom as clear all along as where it was clicked, so the examples are also shown faded.
@@ -50,7 +51,7 @@ class Likelihood:
         if self.evidence_weights is None:
             logits = self._model(window)
         else:
-            evidence = self._evidence(window)
+            evidence = self._evidence(self._model(window), *self._appearance(window))
             logits = np.tensordot(self.evidence_weights[:BIAS], evidence, 1) + self.evidence_weights[BIAS]
             logits += self._model_share(window) * (evidence[MODEL] - logits)
         logits = self.view.off_nodata(logits, window)
@@ -81,18 +82,20 @@ class Likelihood:
         window = Window.around(self.seed.centre, NEIGHBOURHOOD_PX).clipped(view.image.grid.window)
         points = np.concatenate([resample(road, 2.0) for road in roads])
         cols, rows = (points[window.contains(points)] - window.origin).astype(int).T
-        agreement = self._model(window)[rows, cols]
+        logits = self._model(window)
+        agreement = logits[rows, cols]
         if not (settings.ridges or settings.likeness) or not np.isfinite(agreement).any():
             return self
         if np.nanmean(agreement) > SURE_LOGIT:
             return self
-        ridge, edge, colour = self._appearance(window)
-        units = (ridge[rows, cols].mean(), edge[rows, cols].mean(), 0.5 * np.median(colour))
-        scaled = replace(self, units=tuple(max(float(unit), 0.01) for unit in units))  # type: ignore[arg-type]
-        evidence = scaled._evidence(window)
         clear = distance_to_lines([*roads, *view.known.inside(window).lines], window) > self.seed.width_px / 2 + 2
-        lattice = (slice(None, None, BACKGROUND_STRIDE),) * 2
-        road, ground = evidence[:, rows, cols].T, evidence[(..., *lattice)][:, clear[lattice]].T
+        lattice = np.mgrid[: window.height : BACKGROUND_STRIDE, : window.width : BACKGROUND_STRIDE].reshape(2, -1)
+        count, (rows, cols) = len(rows), np.concatenate([[rows, cols], lattice], axis=1)
+        ridge, edge, colour = self._appearance(window, (rows, cols))
+        units = (ridge[:count].mean(), edge[:count].mean(), 0.5 * np.median(colour[count:]))
+        scaled = replace(self, units=tuple(max(float(unit), 0.01) for unit in units))  # type: ignore[arg-type]
+        evidence = scaled._evidence(logits[rows, cols], ridge, edge, colour).T
+        road, ground = evidence[:count], evidence[count:][clear[rows, cols][count:]]
         road, ground = (table[np.isfinite(table[:, MODEL])] for table in (road, ground))
         if not len(ground):
             return self
@@ -124,27 +127,25 @@ class Likelihood:
     def _model(self, window: Window) -> np.ndarray:
         return self.view.read(window, self.adaptation.weights)
 
-    def _appearance(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The ridge and edge responses at the seed's width, and the distance from its colour."""
+    def _appearance(self, window: Window, pixels: tuple = (...,)) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The ridge and edge responses at the seed's width, and the distance from its colour, at some rows and cols."""
         image, seed = self.view.image, self.seed
         responses = ridge_tiles(image, seed.width_px).read(window)
-        outer = window.grown(seed.width_px)
-        tones = [
-            cv2.GaussianBlur(plane, (0, 0), max(0.8, seed.width_px / 5))
-            for plane in fill_with_mean(image.tone.read(outer))
-        ]
-        difference = np.array(tones)[(..., *window.within(outer))] - seed.tone[:, None, None]
+        outer, sigma = window.grown(seed.width_px), max(0.8, seed.width_px / 5)
+        size = 2 * round(BLUR_SIGMAS * sigma) + 1
+        tones = [cv2.GaussianBlur(plane, (size, size), sigma) for plane in fill_with_mean(image.tone.read(outer))]
+        difference = np.array([plane[window.within(outer)][pixels] - own for plane, own in zip(tones, seed.tone)])
         brightness = difference.mean(axis=0)
         # Light and shade change a road's brightness far more than its hue.
         colour = np.sqrt(brightness**2 + 4 * ((difference - brightness) ** 2).sum(axis=0))
-        return responses[BRIGHT if seed.is_bright else DARK], responses[EDGES], colour
+        return responses[BRIGHT if seed.is_bright else DARK][pixels], responses[EDGES][pixels], colour
 
-    def _evidence(self, window: Window) -> np.ndarray:
+    def _evidence(self, logits: np.ndarray, *appearance: np.ndarray) -> np.ndarray:
         """The model's logit, then ridge, edges and likeness from 0 to about 1 where they are as at the seed."""
         settings = self.view.settings
-        ridge, edge, colour = (look / np.float32(unit) for look, unit in zip(self._appearance(window), self.units))
+        ridge, edge, colour = (look / np.float32(unit) for look, unit in zip(appearance, self.units))
         ridge, edge = (1.6 * look / (0.6 + look) * settings.ridges for look in (ridge, edge))
-        return np.array([self._model(window), ridge, edge, settings.likeness / (1 + colour**2)], np.float32)
+        return np.array([logits, ridge, edge, settings.likeness / (1 + colour**2)], np.float32)
 
 
 def likelihood_at(view: View, adaptation: Adaptation) -> Likelihood:
