@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
+from timeit import timeit
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from ..network.centrelines import centrelines
 from ..synthetic import generate
 from ._mosaic import mosaic
 from .harness import Figure, measure, shared_data
+
+ROUNDS = 7
 
 
 def pixel_scores(folder: Path, sensor: str, model: Path | None = None, sar: Path | None = None) -> tuple[float, float]:
@@ -34,25 +36,24 @@ def pixel_scores(folder: Path, sensor: str, model: Path | None = None, sar: Path
     return hits / (hits + errors), 2 * hits / (2 * hits + errors)
 
 
-def stages(path: Path) -> dict[str, float]:
-    job = Segmentation(open_image(path, "optical"))
-    model, grid = job.prediction.model, job.grid
-    tiles = [
-        np.zeros((1, 3, tile.height, tile.width), np.float32) for tile in job.prediction.tiling.touching(grid.window)
-    ]
-    output = path.with_name("probability.tif")
+def stages(path: Path) -> dict[str, np.ndarray]:
+    """The seconds of each stage in several rounds, after one to warm up. Every job starts from the file."""
+
+    def job() -> Segmentation:
+        return Segmentation(open_image(path, "optical"))
+
+    prediction, output = job().prediction, path.with_name("probability.tif")
+    whole, session = prediction.grid.window, prediction.model.session
+    tiles = [np.zeros((1, 3, tile.height, tile.width), np.float32) for tile in prediction.tiling.touching(whole)]
     work = {
-        "warm-up": lambda: model.session.run(["road"], {"image": tiles[0]}),
-        "bare": lambda: [model.session.run(["road"], {"image": tile}) for tile in tiles],
-        "segment": lambda: segment(job, output),
+        "segment": lambda: segment(job(), output),
+        "bare": lambda: [session.run(["road"], {"image": tile}) for tile in tiles],
+        "extract": lambda: extract(job()),
         "centrelines": lambda: centrelines(open_image(output, "optical")),
     }
-    seconds = {"pixels": sum(tile[0, 0].size for tile in tiles) / (grid.width * grid.height)}
-    for name, stage in work.items():
-        began = time.perf_counter()
-        stage()
-        seconds[name] = time.perf_counter() - began
-    return seconds
+    rounds = np.array([[timeit(stage, "gc.enable()", number=1) for stage in work.values()] for _ in range(ROUNDS + 1)])
+    pixels = np.array(sum(tile[0, 0].size for tile in tiles) / (whole.width * whole.height))
+    return {"pixels": pixels, **dict(zip(work, rounds[1:].T))}
 
 
 def extract_all(path: Path) -> None:
@@ -63,10 +64,12 @@ def speed() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         path = generate(size_px=1500).write(scratch)["optical"]
         seconds = measure(stages, path).result
-        yield Figure("segment / bare ONNX Runtime on the same tiles", seconds["segment"] / seconds["bare"], None, 1.1)
-        yield Figure("pixels run / pixels of the image", seconds["pixels"], None, 1.4)
-        yield Figure("centrelines / segment", seconds["centrelines"] / seconds["segment"], None, 1)
-        yield Figure("segment, 1500 x 1500 px", seconds["segment"], unit="s")
+        for stage in ("segment", "extract"):
+            ratio = np.median(seconds[stage] / seconds["bare"])
+            yield Figure(f"{stage} / bare ONNX Runtime on the same tiles", ratio, None, 1.1)
+        yield Figure("pixels run / pixels of the image", float(seconds["pixels"]), None, 1.4)
+        yield Figure("centrelines / segment", np.median(seconds["centrelines"] / seconds["segment"]), None, 1)
+        yield Figure("segment, 1500 x 1500 px", np.median(seconds["segment"]), unit="s")
         small, large = (measure(extract_all, raster) for raster in (path, mosaic(path, 5, 2)))
     yield Figure("extract at ten times the area / at one", large.wall_s / small.wall_s, None, 12)
     yield Figure("extract at ten times the area: peak memory", large.peak_mb, None, 1024, "MB")

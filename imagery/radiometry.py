@@ -34,9 +34,9 @@ def _pixels(patches: list[np.ndarray], bands: Sequence[int]) -> np.ndarray:
     """The pixels in which `bands` are valid, as (all bands, n), less any black or white padding."""
     pixels = np.concatenate([patch.reshape(len(patch), -1) for patch in patches], axis=1)
     valid = np.isfinite(pixels[bands]).all(axis=0)
-    pixels = np.nan_to_num(pixels[:, valid] if valid.any() else pixels)
+    pixels = np.nan_to_num(pixels.compress(valid, axis=1) if valid.any() else pixels)
     used = pixels[bands]
-    inner = pixels[:, (used != 0).any(axis=0) & (used != used.max()).any(axis=0)]
+    inner = pixels.compress((used != 0).any(axis=0) & (used != used.max()).any(axis=0), axis=1)
     return inner if inner.shape[1] > 0.2 * pixels.shape[1] and np.ptp(inner) > 0 else pixels
 
 
@@ -64,7 +64,9 @@ class Stretch:
         if self.floor is not None:
             values = np.log(np.maximum(values, np.float32(self.floor)))
         low, span = (side.astype(np.float32)[:, None, None] for side in (self.low, self.high - self.low))
-        return np.clip((values - low) / span, *TONE_LIMITS)
+        tones = values - low
+        tones /= span
+        return np.minimum(np.maximum(tones, TONE_LIMITS[0], out=tones), TONE_LIMITS[1], out=tones)
 
 
 def is_decibels(pixels: np.ndarray) -> bool:

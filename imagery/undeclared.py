@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import cv2
 import numpy as np
@@ -117,7 +118,7 @@ def _compressed_collar(plane: np.ndarray) -> np.ndarray:
 def _one_plane(pixels: np.ndarray) -> np.ndarray:
     """A mean of the bands with uneven weights, so that two colours hardly ever have the same."""
     weights = np.sqrt(np.arange(len(pixels)) + 2.0)
-    return (pixels * (weights / weights.sum()).astype(np.float32)[:, None, None]).sum(axis=0)
+    return reduce(np.add, map(np.multiply, pixels, (weights / weights.sum()).astype(np.float32)))
 
 
 def _uneven(shape: tuple[int, ...]) -> np.ndarray:

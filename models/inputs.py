@@ -48,4 +48,6 @@ def read_channels(card: Card, image: Image, sar: Image | None, window: Window, b
 
 def standardise(card: Card, channels: np.ndarray) -> np.ndarray:
     mean, std = (np.array(values, np.float32)[:, None, None] for values in (card.mean, card.std))
-    return (channels - mean) / std
+    centred = channels - mean
+    centred /= std
+    return centred

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import threading
+from collections import deque
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
@@ -16,7 +19,8 @@ from .tiling import Tiling
 
 MIRROR_PX = 16  # how far tiles reach past the image, so that its edge is not a tile's edge
 SAR_OVERLAP_PERCENT = 25  # in speckle a road shows only over a long stretch, so a tile's edge does harm further in
-CACHE_BYTES = 96 * 2**20  # three rows of tiles across a band of `segment.BAND_PX`
+CACHE_BYTES = 96 * 2**20  # three rows of tiles across a band of `tiling.BAND_PX`
+AHEAD_TILES = 4  # enough to keep the model busy while a window is put to use
 
 
 class Prediction(Source):
@@ -62,15 +66,45 @@ class Prediction(Source):
 
     def tile(self, tile: Window, channels: np.ndarray | None = None) -> np.ndarray:
         """One tile's bands, NaN for nodata. Pass its `channels` if they are read already."""
+        return self._cache.get(tile, lambda: self._predict(self.model, tile, channels))
 
-        def predict() -> np.ndarray:
-            self.feedback.check()
-            given = self.channels(tile) if channels is None else channels
-            missing = np.isnan(given).any(axis=0)[tile.within(tile.grown(self.model.border_px))]
-            bands = np.zeros((1, 1, 1)) if missing.all() else np.array(self.model.predict(given, outputs=self.outputs))
-            return np.where(missing, np.nan, bands).astype(np.float32, copy=False)
+    def each_ready(self, windows: Iterable[Window]) -> Generator[Window, None, None]:
+        """Yield each window once its tiles are computed. Two threads go on with the next ones until this is closed."""
+        model, reading, pool = self.model.in_pairs, threading.Lock(), ThreadPoolExecutor(2)
+        running: dict[Window, Future[None]] = {}
+        queued: deque[tuple[Window, list[Window]]] = deque()
 
-        return self._cache.get(tile, predict)
+        def run(tile: Window) -> None:
+            with reading:  # or both would read the pixels that they share
+                channels = self.channels(tile)
+            self._cache.get(tile, lambda: self._predict(model, tile, channels))
+
+        def finish() -> Window:
+            window, tiles = queued.popleft()
+            for tile in tiles:
+                running.pop(tile).result()
+            return window
+
+        try:
+            for window in windows:
+                queued.append((window, tiles := [tile for tile in self.pending(window) if tile not in running]))
+                running.update((tile, pool.submit(run, tile)) for tile in tiles)
+                while queued and len(running) - len(queued[0][1]) >= AHEAD_TILES:
+                    yield finish()
+            while queued:
+                yield finish()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _predict(self, model: Model, tile: Window, channels: np.ndarray | None) -> np.ndarray:
+        self.feedback.check()
+        given = self.channels(tile) if channels is None else channels
+        missing = np.isnan(given).any(axis=0)[tile.within(tile.grown(model.border_px))]
+        if missing.all():
+            return np.full((1, *missing.shape), np.nan, np.float32)
+        bands = np.array(model.predict(given, outputs=self.outputs), np.float32)
+        bands[:, missing] = np.nan
+        return bands
 
     def fetch(self, window: Window, shape: tuple[int, int]) -> np.ndarray:
         sums = np.zeros((len(self.outputs) + 1, window.height, window.width), np.float32)
@@ -80,5 +114,6 @@ class Prediction(Source):
             weights = self.tiling.weights(tile)[part.within(tile)]
             total[(..., *part.within(window))] += self.tile(tile)[(..., *part.within(tile))] * weights
             weight[part.within(window)] += weights
-        blended, step = np.clip(total / weight, 0, 1), window.width // shape[1]
+        total /= weight
+        blended, step = np.minimum(total, 1, out=total), window.width // shape[1]
         return blended if step == 1 else blended.reshape(-1, shape[0], step, shape[1], step).mean(axis=(2, 4))

@@ -6,8 +6,9 @@ import hashlib
 import threading
 from collections.abc import Sequence
 from contextlib import nullcontext
+from copy import copy
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,10 @@ import cv2
 import numpy as np
 
 from ..errors import ModelError
-from ..jobs import thread_limit
+from ..jobs import thread_limit, usable_cores
 from .card import Card
 from .inputs import standardise
-from .providers import DIRECT_ML, INPUT_TYPES, open_session
+from .providers import CPU, DIRECT_ML, INPUT_TYPES, open_session
 from .shipped import model_path
 
 ROAD = ""  # the output with the road class, whatever its name
@@ -26,6 +27,7 @@ FEATURES, CENTRELINE, SURFACE = "waytrace_features", "waytrace_centreline", "way
 NODATA_TONE = 0.5  # as in training
 TILE_LIMITS_PX = (32, 4096)
 SMALLEST_OUTPUT_PX = 8
+LIGHT_BYTES, LIGHT_TILE_PX = 16 * 2**20, 512  # two tiles at once of any larger model might not fit in memory
 
 
 def load_model(name: str | Path) -> Model:
@@ -48,7 +50,7 @@ class Model:
     """
 
     def __init__(self, path: Path, threads: int = 0) -> None:
-        self.name = path.name
+        self.name, self._path, self._threads = path.name, path, threads or usable_cores()
         self.digest = hashlib.sha256(path.read_bytes()).digest()
         self.session, self.device = open_session(path, threads)
         self._turn: Any = threading.Lock() if DIRECT_ML in self.session.get_providers() else nullcontext()
@@ -72,6 +74,21 @@ class Model:
         self.border_px = 0 if self.card.network else self._measure_border()
         self.has_fixed_size |= self.border_px > 0
 
+    @cached_property
+    def in_pairs(self) -> Model:
+        """The same model, for two threads to run at once.
+
+        ONNX Runtime's threads wait for each other after every layer, so any other work on their cores stalls them all.
+        A light model therefore gets one thread fewer, which the second caller makes up for. Any other takes turns.
+        """
+        twin = copy(self)
+        is_light = self._path.stat().st_size <= LIGHT_BYTES and self.card.tile_px <= LIGHT_TILE_PX
+        if is_light and self._threads > 1 and self.session.get_providers() == [CPU]:
+            twin.session = open_session(self._path, self._threads - 1)[0]
+        else:
+            twin._turn = threading.Lock()
+        return twin
+
     def predict(
         self, channels: np.ndarray, features: bool = False, outputs: Sequence[str] = (ROAD,)
     ) -> list[np.ndarray]:
@@ -83,7 +100,9 @@ class Model:
         return [*planes, *(array[0] for array in arrays[len(outputs) :])]
 
     def _run(self, channels: np.ndarray, outputs: Sequence[str]) -> list[np.ndarray]:
-        batch = standardise(self.card, np.where(np.isnan(channels), np.float32(NODATA_TONE), channels))[None]
+        if (missing := np.isnan(channels)).any():
+            channels = np.where(missing, np.float32(NODATA_TONE), channels)
+        batch = standardise(self.card, channels)[None]
         batch = np.ascontiguousarray(
             np.broadcast_to(batch, (self._batch, *channels.shape)), INPUT_TYPES[self._input.type]
         )
@@ -104,8 +123,9 @@ class Model:
         if output.dtype.kind in "iu":  # class numbers
             return np.isin(classes[0], roads).astype(np.float32)
         classes = classes.astype(np.float32, copy=False)
-        if not -1e-3 <= classes.min() <= classes.max() <= 1 + 1e-3:
+        if not -1e-3 <= (least := classes.min()) <= classes.max() <= 1 + 1e-3:
             raise ModelError(f"{self.name} returns values outside 0 to 1. Export it with its sigmoid or softmax.")
+        classes = np.maximum(classes, 0) if least < 0 else classes
         if len(classes) > 1 and max(roads) >= len(classes):
             raise ModelError(f"{self.name} names more classes than the {len(classes)} it has. Export the model again.")
         return classes[0] if len(classes) == 1 else np.minimum(classes[roads].sum(axis=0), 1)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -25,9 +25,9 @@ from .prediction import Prediction
 from .runtime import load_model
 from .sensors import is_in_doubt, settled
 from .shipped import SAR_STREET_M, shipped_for
+from .tiling import sweep
 
 BLOCK_PX = 512
-BAND_PX = 8192  # blocks go down bands this wide, so that the tiles that two rows share are still cached
 DOUBTFUL_COARSER = 2.2  # the image's pixel over the model's
 MAX_COARSER = 4.2
 MAX_FINER = 50.0
@@ -114,36 +114,26 @@ def segment(job: Segmentation, path: str | Path, feedback: Feedback = SILENT) ->
     prediction, grid = job.start(feedback), job.image.grid
     resampled = Image(prediction, "optical").aligned(grid)
     fringe_px = math.ceil(prediction.grid.resolution_m() / grid.resolution_m())
-    blocks = list(_blocks(grid.window))
+    blocks = [block.clipped(grid.window) for block in sweep(grid.window, BLOCK_PX)]
 
-    def read(block: Window) -> dict[Window, np.ndarray]:
-        corners = prediction.grid.to_pixel(grid.to_map([block.origin, block.origin + block[2:]]))
-        return {tile: prediction.channels(tile) for tile in prediction.pending(Window.around(corners, -0.5))}
+    def seen(block: Window) -> Window:
+        return Window.around(prediction.grid.to_pixel(grid.to_map([block.origin, block.origin + block[2:]])), -0.5)
 
-    def write(block: Window) -> None:
+    def probability(block: Window) -> np.ndarray:
         if prediction.grid == grid:
-            probability = job(block)
-        else:
-            outer = block.grown(fringe_px)
-            probability = _spread(resampled.values.read(outer)[0], fringe_px)[block.within(outer)]
-            probability[np.isnan(job.image.valid.read(block)[job.image.tone_bands[0]])] = np.nan
-        writer.write(block, np.rint(probability * LEVELS) / LEVELS)
-        writer.flush()
-        release_memory()
+            return job(block)
+        outer = block.grown(fringe_px)
+        values = _spread(resampled.values.read(outer)[0], fringe_px)[block.within(outer)]
+        values[np.isnan(job.image.valid.read(block)[job.image.tone_bands[0]])] = np.nan
+        return values
 
-    with create_raster(path, grid, np.float32, nodata=np.nan) as writer, ThreadPoolExecutor(2) as pool:
-        reading = pool.submit(read, blocks[0])
-        writing: Future[None] = pool.submit(feedback.check)
-        for index, block in enumerate(blocks):
-            inputs = reading.result()
-            if index + 1 < len(blocks):
-                reading = pool.submit(read, blocks[index + 1])
-            for tile, channels in inputs.items():
-                prediction.tile(tile, channels)
-            writing.result()
-            writing = pool.submit(write, block)
-            feedback.progress((index + 1) / len(blocks))
-        writing.result()
+    ready = prediction.each_ready(map(seen, blocks))
+    with create_raster(path, grid, np.float32, nodata=np.nan) as writer, closing(ready):
+        for done, (block, _) in enumerate(zip(blocks, ready), 1):
+            writer.write(block, np.rint(probability(block) * LEVELS) / LEVELS)
+            writer.flush()
+            release_memory()
+            feedback.progress(done / len(blocks))
 
 
 def _spread(probability: np.ndarray, reach_px: int) -> np.ndarray:
@@ -153,9 +143,3 @@ def _spread(probability: np.ndarray, reach_px: int) -> np.ndarray:
         return probability
     nearby = cv2.dilate(np.where(missing, np.float32(-1), probability), np.ones((2 * reach_px + 1,) * 2, np.uint8))
     return np.where(missing & (nearby >= 0), nearby, probability)
-
-
-def _blocks(whole: Window) -> Iterator[Window]:
-    for col in range(0, whole.width, BAND_PX):
-        for block in Window(col, 0, BAND_PX, whole.height).clipped(whole).tiles(BLOCK_PX):
-            yield block.clipped(whole)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,14 @@ from ..imagery import Window
 from .recipe import PATCH_MULTIPLE
 
 OVERLAP_LIMITS = (0.08, 0.5)
+BAND_PX = 8192  # a sweep goes down bands this wide, so that the tiles that two rows share are still cached
 STRIDE_PX = 16  # of a network's coarsest features: tiles that are a multiple of it apart agree where they overlap
+
+
+def sweep(whole: Window, side_px: int) -> Iterator[Window]:
+    """The squares that cover an image, in the order in which to compute them. They are not clipped."""
+    for col in range(0, whole.width, BAND_PX):
+        yield from Window(col, 0, BAND_PX, whole.height).clipped(whole).tiles(side_px)
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,12 @@ def tile_chains(image: Image, core: Window, threshold: float, top: float = 1.0) 
     it they are those of the first.
     """
     window = core.grown(HALO_PX).clipped(image.grid.window)
-    probability, *surface = np.fmax(image.values.read(window), 0) / np.float32(top)
+    return thin(image.values.read(window) / np.float32(top), window, core, threshold)
+
+
+def thin(bands: np.ndarray, window: Window, core: Window, threshold: float) -> list[np.ndarray]:
+    """`tile_chains` of probabilities that are read already. They cover the `window`, which is the core and its halo."""
+    probability, *surface = np.fmax(bands, 0)
     mask = crest(cv2.GaussianBlur(probability, (3, 3), 0.6), FAINT_SHARE * threshold)
     pavement, edge = (surface[0], SURFACE_EDGE) if surface else (probability / min(1, 2 * threshold), MASK_EDGE)
     return chains(mask, probability, window, core, partial(surface_widths, pavement, edge=edge))

@@ -41,7 +41,7 @@ class KnownRoads:
     def nearest(self, colrow: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For points of shape (..., 2): the distance to the nearest road, the point on it, and its unit direction.
 
-        With no roads the distance is infinite.
+        With no roads the distance is infinite. Among many points, one may get a road that is half a piece further.
         """
         points = np.asarray(colrow, float)
         shape, places = points.shape[:-1], as_complex(points).reshape(-1, 1)

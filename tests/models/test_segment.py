@@ -1,4 +1,5 @@
 import pickle
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from waytrace.errors import CancelledError, ImageError, ModelError
 from waytrace.imagery import Image, Window, open_image
 from waytrace.imagery.source import ArraySource
 from waytrace.jobs import Feedback
-from waytrace.models.runtime import load_model
+from waytrace.models.runtime import Model, load_model
 from waytrace.models.segment import Segmentation, segment
 from waytrace.models.shipped import SHIPPED, model_path
 from waytrace.models.tiling import Tiling
@@ -147,6 +148,35 @@ def test_a_cancelled_run_keeps_the_earlier_output(town, make_model, tmp_path):
         run(job, tmp_path, is_cancelled=lambda: next(checks) > 5)
     assert sorted(tmp_path.iterdir()) == before
     assert (tmp_path / "out.tif").read_text() == "earlier"
+
+
+def test_tiles_that_run_ahead_run_once_and_give_the_same(town, make_model):
+    plain, ahead = (Segmentation(town.image(), model=make_model(blur=5)).prediction for _ in range(2))
+    whole, runs = ahead.grid.window, []
+    ahead.feedback = Feedback(is_cancelled=lambda: runs.append(threading.current_thread()))
+    blocks = [block.clipped(whole) for block in whole.tiles(50)]
+    for block, ready in zip(blocks, ahead.each_ready(blocks), strict=True):
+        assert ready == block
+        np.testing.assert_array_equal(ahead.read(block), plain.read(block))
+    assert len(runs) == len(ahead.tiling.touching(whole))
+    assert threading.current_thread() not in runs
+
+
+def test_running_ahead_keeps_close_and_ends_with_its_reader(town, make_model):
+    prediction, threads = Segmentation(town.image(), model=make_model()).prediction, threading.active_count()
+    ready = prediction.each_ready(prediction.grid.window.tiles(50))
+    next(ready)
+    ready.close()
+    assert threading.active_count() == threads
+    assert len(prediction.pending(prediction.grid.window)) > 25  # of 36
+
+
+def test_a_model_with_large_tiles_runs_one_at_a_time(make_model):
+    light, heavy = (Model(make_model(size=size), threads=4) for size in (512, 1024))
+    assert light.in_pairs.session.get_session_options().intra_op_num_threads == 3
+    assert heavy.in_pairs.session is heavy.session
+    with heavy.in_pairs._turn:
+        assert heavy.in_pairs._turn.locked()
 
 
 @pytest.mark.parametrize("kind", ["colour", "panchromatic", "sar"])
