@@ -17,6 +17,7 @@ HARNESS = Path(__file__).resolve().parents[1] / "tests/desktop/desktop_harness.p
 PROBES = """
 import time
 ticks, tool, bench = [], digitizer().tool, digitizer().bench
+slider = widget("waytrace_eagerness")
 ticker = QTimer(interval=5, timeout=lambda: ticks.append(time.perf_counter()))
 def timed(action):
     began = time.perf_counter()
@@ -50,6 +51,6 @@ def run() -> Iterator[Figure]:
             unit="ms",
         )
         yield Figure("the length of that network", sum(line.length for line in qgis.preview()) / 1000, unit="km")
-        slides = [qgis.ask(f"timed(lambda: widget('waytrace_eagerness').setValue({value}))") for value in (30, 70, 50)]
+        slides = [qgis.ask(f"timed(lambda: slider.setValue({value}))") for value in (30, 70, 50)]
         yield Figure("the slider", float(np.mean(slides)), unit="ms")
         yield Figure("the interface's longest block meanwhile", qgis.ask("longest_block()"), unit="ms")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -65,6 +66,11 @@ def overpasses(lines: Sequence[Line], overshoot: float = OVERSHOOT_M) -> list[np
 
 def traced_overpasses(lines: Sequence[Line]) -> list[np.ndarray]:
     """A tracker leaves a likely overpass without a node. Lines that weave along one road are none."""
+    return list(_traced_overpasses(tuple(lines)))
+
+
+@lru_cache(maxsize=16)
+def _traced_overpasses(lines: tuple[Line, ...]) -> list[np.ndarray]:
     sheet = Sheet(drafts=lines)
     found = filter(None, (crossing_near(sheet, xy, sheet.touch) for xy in overpasses(lines)))
     return [each.xy for each in found if abs(_direction(each.roads[0]) @ _direction(each.roads[1])) < PARALLEL]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from enum import Enum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,11 @@ def grades(line: Line) -> Iterator[tuple[int, Stretch]]:
     cuts = [0.0, *((line.along[changes] + line.along[changes + 1]) / 2).tolist(), line.length]
     for grade, start, stop in zip(classes[np.r_[0, changes + 1]], cuts, cuts[1:]):
         yield int(grade), Stretch(line, start, stop)
+
+
+@lru_cache(maxsize=2048)  # a correction leaves most lines of a preview as they were
+def graded_points(line: Line) -> list[tuple[int, np.ndarray]]:
+    return [(grade, stretch.points) for grade, stretch in grades(line)]
 
 
 def next_doubt(

@@ -102,8 +102,10 @@ def simplify(points: np.ndarray, tolerance: float) -> np.ndarray:
 
 def normals(points: np.ndarray) -> np.ndarray:
     """The unit vector across the line at each vertex."""
-    tangents = np.gradient(points, axis=0)
-    return tangents[:, ::-1] * (-1, 1) / np.maximum(np.hypot(*tangents.T), 1e-9)[:, None]
+    places = as_complex(points)
+    places = np.concatenate([places[:1], places, places[-1:]])
+    tangents = places[2:] - places[:-2]
+    return as_pairs(1j * tangents / np.maximum(np.abs(tangents), 1e-9))
 
 
 def directions(points: np.ndarray) -> np.ndarray:

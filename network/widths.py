@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from statistics import median
+
 import numpy as np
 
 from ..imagery.strips import edge_offsets, sample_points
@@ -43,8 +45,8 @@ def surface_widths(
 
 def steady_width(widths: np.ndarray) -> float:
     """The median of a street's widths, or NaN if too few are measured."""
-    measured = widths[np.isfinite(widths)]
-    return float(np.median(measured)) if len(measured) > LEAST_MEASURED * len(widths) else np.nan
+    measured = widths[np.isfinite(widths)].tolist()
+    return float(median(measured)) if len(measured) > LEAST_MEASURED * len(widths) else np.nan
 
 
 def width_between_edges(grey: np.ndarray, points: np.ndarray, normals: np.ndarray) -> float:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...editing.bridges import traced_overpasses
+from ...editing.doubts import graded_points
 from ...editing.line import Line
 from ...editing.preview import Edit, Reselect
 from ...network import Road
@@ -24,6 +26,7 @@ BESIDE_UNITS = 15  # half the width of a highway
 
 class Growth(NamedTuple):
     step: Step
+    lines: Sequence[Line]  # its roads
     warning: str  # about the POIs
 
 
@@ -130,29 +133,33 @@ class Tracing:
         view = self._workspace.view_box() if settings.has_reach and settings.reach == VIEW else None
         edit = Edit(name, seed=np.mean(clicks, axis=0), view=view)
         onward = [tuple(frame.to_image(end).tolist()) for end in open_ends]
-        drawn: Sequence[Road] = ()
+        shown: Sequence[Line] = ()
 
         def as_lines(roads: Sequence[Road]) -> list[Line]:
             lines = (frame.draft(road, image.name) for road in roads if road.line.length)
-            return [line for line in lines if line.length]
+            return _ready_to_show([line for line in lines if line.length])
 
         def work() -> Iterator[Growth]:
             points, warning = pois()
-            steps = trace_steps(image, replace(request(), pois=points, open_ends=onward), settings.tracker)
-            return (Growth(step, warning) for step in steps)
+            roads: list[Road] = []
+            lines: list[Line] = []
+            for step in trace_steps(image, replace(request(), pois=points, open_ends=onward), settings.tracker):
+                if list(step.roads) != roads:
+                    roads, lines = list(step.roads), as_lines(step.roads)
+                yield Growth(step, lines, warning)
 
         def show(growth: Growth) -> None:
-            nonlocal drawn
+            nonlocal shown
             self.progress = growth.step.progress
-            if growth.step.roads is drawn:
+            if growth.lines is shown:
                 self._worker.busy_changed.emit()
             else:
-                drawn = growth.step.roads
-                self._drafts.grow(replace(edit, added=as_lines(drawn)))
+                shown = growth.lines
+                self._drafts.grow(replace(edit, added=shown))
 
         def finish(growth: Growth | None) -> None:
-            step, warning = growth or (Step(), "")
-            lines, reselect = as_lines(step.roads), step.reselect
+            step, lines, warning = growth or (Step(), (), "")
+            reselect = step.reselect
             again = None if reselect is None else lambda other: as_lines(reselect(other))
             self._drafts.grow(replace(edit, added=lines, reselect=again))
             self._drafts.keep_growth()
@@ -171,6 +178,14 @@ class Tracing:
 
     def _traced(self, lines: Sequence[Line]) -> str:
         return tr("Traced {}.").format(self._workspace.format_length(sum(line.length for line in lines)))
+
+
+def _ready_to_show(lines: list[Line]) -> list[Line]:
+    """Fill the caches that showing the lines reads, so that the worker does that work and not the main thread."""
+    traced_overpasses(lines)
+    for line in lines:
+        graded_points(line)
+    return lines
 
 
 def _overpass_note(roads: Sequence[Road]) -> str:

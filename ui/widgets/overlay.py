@@ -15,7 +15,7 @@ from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtGui import QColor
 
 from ...compat import LINE_GEOMETRY, POINT_GEOMETRY
-from ...editing.doubts import grades
+from ...editing.doubts import graded_points
 from ...editing.line import XY, Line
 from ...errors import InputError
 from ...layers.frame import Frame, Projection
@@ -113,9 +113,9 @@ class Overlay:
             band.setToGeometry(geometry, None)
 
     def show_graded(self, lines: Sequence[Line]) -> None:
-        graded = [pair for line in lines for pair in grades(line)]
+        graded = [pair for line in lines for pair in graded_points(line)]
         for level, mark in enumerate(GRADES):
-            self.show(mark, [stretch.points for grade, stretch in graded if grade == level])
+            self.show(mark, [points for grade, points in graded if grade == level])
 
     def peek(self) -> None:
         """Let the image show through for a moment. A key that is held repeats, and so keeps it so."""
