@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -29,6 +30,7 @@ RELEASE = "18b2fa1"  # the baseline
 REPOSITORY = Path(__file__).resolve().parents[1]
 FOLDERS = ("massachusetts/val", "czechia/val", "dubai/val")
 VIEW_M = 640
+PAIRS = 11  # of first clicks; one pair alone is out by a tenth as often as not
 
 
 def against_release(scratch: Path) -> Iterator[Figure]:
@@ -41,18 +43,27 @@ def against_release(scratch: Path) -> Iterator[Figure]:
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=old, check=True)
     new.parent.mkdir()
     new.symlink_to(REPOSITORY)
-    command = [sys.executable, str(Path(__file__).with_name("_waits.py")), *scenes]
-    before, now = (
-        json.loads(subprocess.check_output(command, env={**os.environ, "PYTHONPATH": str(package.parent)}))
-        for package in (old, new)
-    )
-    for key, name, target in (
-        ("warm", "the digitizer's waiting on warm tiles", 0.25),
-        ("cold", "the digitizer's waiting from cold", 1.3),
-        ("extract", "extract, wall time", 1.5),
-        ("extract_cpu", "extract, CPU time", 3),
-    ):
-        yield Figure(f"{name} / at {RELEASE}", now[key] / before[key], at_most=target)
+    seconds = {stage: np.zeros((2, 2)) for stage in ("cold", "warm", "extract")}  # by release, then wall and CPU
+    with _timer(old) as before, _timer(new) as now:
+        for scene, stage in product(scenes, seconds):  # in turn, since a machine's speed drifts
+            seconds[stage] += [_time(timer, stage, scene) for timer in (before, now)]
+    cold, warm, extract = (both[1] / both[0] for both in seconds.values())
+    yield Figure(f"the digitizer's waiting on warm tiles / at {RELEASE}", warm[0], at_most=0.25)
+    yield Figure(f"the digitizer's waiting from cold / at {RELEASE}", cold[0], at_most=1.3)
+    yield Figure(f"extract, wall time / at {RELEASE}", extract[0], at_most=1.5)
+    yield Figure(f"extract, CPU time / at {RELEASE}", extract[1], at_most=3)
+
+
+def _timer(package: Path) -> subprocess.Popen[str]:
+    command = [sys.executable, str(Path(__file__).with_name("_waits.py"))]
+    environment = {**os.environ, "PYTHONPATH": str(package.parent)}
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment)
+
+
+def _time(timer: Any, stage: str, scene: str) -> tuple[float, float]:
+    print(stage, scene, file=timer.stdin, flush=True)
+    wall, cpu = timer.stdout.readline().split()
+    return float(wall), float(cpu)
 
 
 def pan(path: Path, centre: XY, views: int) -> None:
@@ -103,8 +114,8 @@ def run() -> Iterator[Figure]:
         scene = generate(size_px=1600)
         path, click = scene.write(scratch)["optical"], scene.roads[0].interpolate(0.5, normalized=True).coords[0]
         rasters = path, mosaic(path, 19, 19)
-        small, large = np.median([[measure(first_click, one, click).result for one in rasters] for _ in range(3)], 0)
-        ratio = large[1] / small[1]
+        pairs = np.array([[measure(first_click, one, click).result for one in rasters] for _ in range(PAIRS)])
+        small, ratio = np.median(pairs[:, 0], axis=0), np.median(pairs[:, 1, 1] / pairs[:, 0, 1])
         yield Figure("a first click in a 30,400 px mosaic / in one 1600 px scene", ratio, at_most=1.1)
         yield Figure("a first click: first vertices", small[0], unit="s")
         yield Figure("a first click: the whole network of 1600 x 1600 px", small[1], unit="s")

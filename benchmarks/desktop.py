@@ -16,6 +16,7 @@ HARNESS = Path(__file__).resolve().parents[1] / "tests/desktop/desktop_harness.p
 # It runs inside QGIS. A timer that is due every 5 ms shows how long the interface is blocked.
 PROBES = """
 import time
+from qgis.PyQt.QtCore import QEventLoop
 ticks, tool, bench = [], digitizer().tool, digitizer().bench
 slider = widget("waytrace_eagerness")
 ticker = QTimer(interval=5, timeout=lambda: ticks.append(time.perf_counter()))
@@ -23,7 +24,7 @@ def timed(action):
     began = time.perf_counter()
     action()
     while bench.worker.is_editing:
-        QApplication.processEvents(), time.sleep(0.002)
+        QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
     return 1000 * (time.perf_counter() - began)
 def longest_block():
     return 1000 * max(later - earlier for earlier, later in zip(ticks, ticks[1:]))

@@ -8,6 +8,8 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +69,6 @@ class FileSource(Source):
         self._nodata = dict(enumerate(overrides.nodata, 1))
         self._lock = threading.Lock()
         self._file = file = _open(self.path, overrides.options)
-        self.parts = _parts(file, self.path)
         self._dataset = dataset = _placed(file, self.path, overrides)
         bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
         self._alpha = next((band for band in bands[1:] if _is_alpha(band)), None)
@@ -101,6 +102,11 @@ class FileSource(Source):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FileSource, (self.path, self._overrides)
+
+    @cached_property
+    def parts(self) -> tuple[str, ...]:  # type: ignore[override]
+        with self._lock:  # listed only if asked for, since that may open every scene of a mosaic
+            return _parts(self._file, self.path)
 
     def uncoloured(self) -> Source:
         if self._palette is None:
@@ -187,16 +193,17 @@ def _parts(dataset: gdal.Dataset, path: str) -> tuple[str, ...]:
     if re.search(r"://|/vsi(?!zip|tar|gzip|7z|rar)", path):
         return ()  # listing them would ask the server
     names = list(dataset.GetFileList() or ())
-    parts: dict[str, None] = {}
+    listed, parts = set(names), []
     for index, name in enumerate(names):
         local = Path(re.sub(r"^(/vsi(zip|tar|gzip|7z|rar)/)+|[{}]", "", name) if name.startswith("/vsi") else name)
-        part = next(filter(os.path.isfile, (local, *local.parents)), None)
+        part = next(filter(os.path.isfile, chain([local], local.parents)), None)
         if part is not None and not name.lower().endswith(DERIVED_FILES):
-            parts[str(part)] = None
+            parts.append(str(part))
             if index and name.lower().endswith(".vrt"):
                 with suppress(ImageError), gdal_errors(ImageError, "{cause}"):
-                    names += [inner for inner in gdal.Open(name).GetFileList() if inner not in names]
-    return tuple(parts)
+                    names += (inner := [each for each in gdal.Open(name).GetFileList() if each not in listed])
+                    listed.update(inner)
+    return tuple(dict.fromkeys(parts))
 
 
 def _is_alpha(band: gdal.Band) -> bool:

@@ -197,12 +197,14 @@ def _plain_features(channels: np.ndarray) -> np.ndarray:
 
 
 def _record(planes: np.ndarray, features: np.ndarray) -> np.ndarray:
-    return np.array([(planes, features)], [("planes", "f4", planes.shape), ("features", "f2", features.shape)])
+    record = np.empty(1, [("planes", "f4", planes.shape), ("features", "f2", features.shape)])
+    record["planes"], record["features"] = planes, features
+    return record
 
 
 def _cut(array: np.ndarray, covered: Window, window: Window, valid: Window, fill: float) -> np.ndarray:
     """The `window` of an array that spans `covered`, with `fill` outside that and outside `valid`."""
-    out = np.full((*array.shape[:-2], window.height, window.width), fill, np.float32)
+    out = np.full((*array.shape[:-2], window.height, window.width), fill, array.dtype)
     part = window.clipped(covered).clipped(valid)
     out[(..., *part.within(window))] = array[(..., *part.within(covered))]
     return out
