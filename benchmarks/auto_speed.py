@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from itertools import product
+from collections.abc import Iterator, Sequence
+from itertools import product, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from scipy.special import expit
 from skimage.graph import route_through_array
 
 from ..imagery import Window, open_image
+from ..imagery.tiles import CACHE
 from ..models.runtime import load_model
 from ..synthetic import generate
 from ..trackers.api import trace_steps
@@ -30,7 +32,7 @@ RELEASE = "18b2fa1"  # the baseline
 REPOSITORY = Path(__file__).resolve().parents[1]
 FOLDERS = ("massachusetts/val", "czechia/val", "dubai/val")
 VIEW_M = 640
-PAIRS = 11  # of first clicks; one pair alone is out by a tenth as often as not
+ROUNDS = 7
 
 
 def against_release(scratch: Path) -> Iterator[Figure]:
@@ -78,13 +80,27 @@ def pan(path: Path, centre: XY, views: int) -> None:
             pass
 
 
-def first_click(path: Path, click: XY) -> tuple[float, float]:
-    """The seconds to the first vertices, and to the end."""
-    load_model("optical")
+def click_steps(path: Path, click: XY) -> Iterator[tuple[float, bool]]:
+    """For each step of a first click, from opening the image: its seconds, and whether it has roads."""
     began = time.perf_counter()
-    steps = trace_steps(open_image(path, "optical"), Request([click]))
-    times = [time.perf_counter() - began for step in steps if step.roads]
-    return times[0], times[-1]
+    for step in trace_steps(open_image(path, "optical"), Request([click])):
+        yield time.perf_counter() - began, bool(step.roads)
+        began = time.perf_counter()
+
+
+def first_clicks(paths: Sequence[Path], click: XY) -> np.ndarray:
+    """The seconds to the first vertices and to the end, as (round, raster, 2).
+
+    The rasters take a step each in turn, since a machine's speed drifts by far more than they differ.
+    """
+    load_model("optical")
+    rounds = []
+    for _ in range(ROUNDS):
+        CACHE.clear()
+        steps = np.array([*zip_longest(*(click_steps(path, click) for path in paths), fillvalue=(0, False))]).T
+        rounds.append([(seconds[: shows.argmax() + 1].sum(), seconds.sum()) for seconds, shows in zip(*steps)])
+        gc.collect()  # closes the files, so that GDAL's cache is cold too
+    return np.array(rounds)
 
 
 def live_wire() -> Iterator[Figure]:
@@ -113,9 +129,8 @@ def run() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         scene = generate(size_px=1600)
         path, click = scene.write(scratch)["optical"], scene.roads[0].interpolate(0.5, normalized=True).coords[0]
-        rasters = path, mosaic(path, 19, 19)
-        pairs = np.array([[measure(first_click, one, click).result for one in rasters] for _ in range(PAIRS)])
-        small, ratio = np.median(pairs[:, 0], axis=0), np.median(pairs[:, 1, 1] / pairs[:, 0, 1])
+        rounds = measure(first_clicks, (path, mosaic(path, 19, 19)), click).result
+        small, ratio = np.median(rounds[:, 0], axis=0), np.median(rounds[:, 1, 1] / rounds[:, 0, 1])
         yield Figure("a first click in a 30,400 px mosaic / in one 1600 px scene", ratio, at_most=1.1)
         yield Figure("a first click: first vertices", small[0], unit="s")
         yield Figure("a first click: the whole network of 1600 x 1600 px", small[1], unit="s")
