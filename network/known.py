@@ -17,6 +17,7 @@ from .painting import distance_to_lines
 PIECE_PX = 4.0
 FEW_PAIRS = 10_000  # of a point and a segment: trying so many is quicker than a tree
 NO_LENGTH = 1e-100  # stands for that of a segment between two equal vertices
+OFF_IMAGE_PX = 50  # a line further off the image is of no concern to a tracker
 END_SNAP_PX = 4.0
 VERTEX_SNAP_PX = 1.5
 END_PX = 8  # the least stretch that gives the direction of an end
@@ -33,7 +34,7 @@ class KnownRoads:
     def on_grid(cls, lines: Iterable[LineString], grid: Grid) -> KnownRoads:
         """From lines in the grid's CRS. Those that are nowhere near the image are dropped."""
         pixels = (grid.to_pixel(coordinates(line)) for line in lines if not line.is_empty)
-        return cls(line for line in pixels if not Window.around(line, 50).clipped(grid.window).empty)
+        return cls(line for line in pixels if not Window.around(line, OFF_IMAGE_PX).clipped(grid.window).empty)
 
     def __bool__(self) -> bool:
         return bool(self.lines)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,7 @@ from ...imagery.filling import fill_with_nearest
 from ...imagery.smoothing import l0_smooth
 from ...imagery.strips import sample_strips
 from ...imagery.tiles import Tiles
-from ...network.known import KnownRoads
+from ...network.known import OFF_IMAGE_PX, LineIndex
 from ...network.lines import unit
 from ..limits import Limits
 from ..request import Request, Step
@@ -58,7 +59,10 @@ class Layers:
         red, green, blue = np.broadcast_to(tone, (3, *tone.shape[1:]))
         grey = tone.mean(axis=0)
         chroma = CHROMA_GAIN * (red - blue) / 2, CHROMA_GAIN * (green - (red + blue) / 2)
-        return np.stack([grey, l0_smooth(grey), *chroma])[(..., *tile.within(tile.grown(MARGIN_PX)))]
+        with ThreadPoolExecutor(1) as pool:  # a tile's edges are always wanted too, and take as long
+            pool.submit(self.segments.tile, tile)
+            smooth = l0_smooth(grey)
+        return np.stack([grey, smooth, *chroma])[(..., *tile.within(tile.grown(MARGIN_PX)))]
 
     def _segments(self, tile: Window) -> np.ndarray:
         """Those whose middles lie in the tile."""
@@ -74,7 +78,7 @@ class Surface(Limits):
     def __init__(self, image: Image, request: Request, resolution_m: float | None = None) -> None:
         self.image = work = image.resampled(resolution_m, request.clicks[0])
         super().__init__(work.grid, request, self._has_data)
-        self.known = KnownRoads.on_grid(request.known, work.grid)
+        self.known = LineIndex(request.known, work, "known").inside(work.grid.window.grown(OFF_IMAGE_PX))
         self._layers = work.derived(Layers, lambda: Layers(work))
         self._window = Window(0, 0, 0, 0)
         self._middle = np.zeros(2)
