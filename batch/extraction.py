@@ -20,7 +20,7 @@ from ..models.extract import line_evidence
 from ..models.runtime import load_model
 from ..models.segment import Segmentation
 from ..models.sensors import other_sensor
-from ..models.shipped import SHIPPED, model_path
+from ..models.shipped import SHIPPED, eight_bit_path, model_path
 from ..network import Road
 from ..network.centrelines import HALO_PX, CentrelineSettings, join_chains, tile_chains
 from .mosaic import Mosaic
@@ -47,7 +47,8 @@ class Extraction:
         if self.model:
             load_model(self.model)  # a bad model is no fault of any one scene
         self._settings(0.5)
-        files = (model_path(name) for name in ([self.model] if self.model else SHIPPED))
+        names = [self.model] if self.model else SHIPPED
+        files = [*map(model_path, names), *(eight_bit_path(str(name)) for name in names if name in SHIPPED)]
         return {
             "command": "extract",
             "model": [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()],

@@ -16,6 +16,7 @@ def main() -> None:
     imagery, extraction = import_module("waytrace.imagery"), import_module("waytrace.models.extract")
     segmentation = import_module("waytrace.models.segment").Segmentation
     runtime.load_model("optical")
+    getattr(runtime, "load_quickest", runtime.load_model)("optical")
     open_tracker = digitizer.waytrace_tracker("auto", "optical")
     for line in sys.stdin:
         stage, name = line.rstrip("\n").split(" ", 1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..imagery import open_image
 from ..models.extract import extract
+from ..models.runtime import load_model
 from ..models.segment import Segmentation, segment
 from ..network.centrelines import centrelines
 from ..synthetic import generate
@@ -43,9 +44,10 @@ def stages(path: Path) -> dict[str, np.ndarray]:
         return Segmentation(open_image(path, "optical"))
 
     prediction, output = job().prediction, path.with_name("probability.tif")
-    whole, session = prediction.grid.window, prediction.model.session
+    whole, session, exact = prediction.grid.window, prediction.model.session, load_model("optical").session
     tiles = [np.zeros((1, 3, tile.height, tile.width), np.float32) for tile in prediction.tiling.touching(whole)]
     work = {
+        "bare float": lambda: [exact.run(["road"], {"image": tile}) for tile in tiles],
         "segment": lambda: segment(job(), output),
         "bare": lambda: [session.run(["road"], {"image": tile}) for tile in tiles],
         "extract": lambda: extract(job()),
@@ -67,6 +69,9 @@ def speed() -> Iterator[Figure]:
         for stage in ("segment", "extract"):
             ratio = np.median(seconds[stage] / seconds["bare"])
             yield Figure(f"{stage} / bare ONNX Runtime on the same tiles", ratio, None, 1.1)
+        yield Figure(
+            "extract / bare ONNX Runtime with the float model", np.median(seconds["extract"] / seconds["bare float"])
+        )
         yield Figure("pixels run / pixels of the image", float(seconds["pixels"]), None, 1.4)
         yield Figure("centrelines / segment", np.median(seconds["centrelines"] / seconds["segment"]), None, 1)
         yield Figure("segment, 1500 x 1500 px", np.median(seconds["segment"]), unit="s")

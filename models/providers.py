@@ -39,15 +39,19 @@ def session_options(threads: int) -> Any:
     return options
 
 
+def accelerators() -> list[str]:
+    """The providers that the runtime offers besides the CPU, the best first. They may still fail to start."""
+    return [provider for provider in ACCELERATORS if provider in import_runtime().get_available_providers()]
+
+
 def open_session(path: Path, threads: int) -> tuple[Any, str]:
     """A session, and a line that says where it runs, and why if that is not on the GPU."""
     runtime, failures = import_runtime(), []
-    for provider, title in ACCELERATORS.items():
-        if provider in runtime.get_available_providers():
-            try:
-                return _accelerated(runtime, path, provider, threads), f"Running on the GPU, with {title}."
-            except Exception as error:  # ONNX Runtime's errors share no base class
-                failures.append(f" {title} did not start: {_gist(str(error))}.")
+    for provider in accelerators():
+        try:
+            return _accelerated(runtime, path, provider, threads), f"Running on the GPU, with {ACCELERATORS[provider]}."
+        except Exception as error:  # ONNX Runtime's errors share no base class
+            failures.append(f" {ACCELERATORS[provider]} did not start: {_gist(str(error))}.")
     try:
         session = runtime.InferenceSession(str(path), session_options(threads), providers=[CPU])
     except Exception as error:

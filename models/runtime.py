@@ -19,8 +19,8 @@ from ..errors import ModelError
 from ..jobs import thread_limit, usable_cores
 from .card import Card
 from .inputs import standardise
-from .providers import CPU, DIRECT_ML, INPUT_TYPES, open_session
-from .shipped import model_path
+from .providers import CPU, DIRECT_ML, INPUT_TYPES, accelerators, open_session
+from .shipped import SHIPPED, eight_bit_path, model_path
 
 ROAD = ""  # the output with the road class, whatever its name
 FEATURES, CENTRELINE, SURFACE = "waytrace_features", "waytrace_centreline", "waytrace_surface"
@@ -36,6 +36,15 @@ def load_model(name: str | Path) -> Model:
     if not path.is_file():
         raise ModelError(f"There is no model file {path}. Choose an .onnx file.")
     return _load(path, path.stat().st_mtime_ns, thread_limit())
+
+
+def load_quickest(name: str | Path) -> Model:
+    """As `load_model`, but a shipped model's 8-bit twin, if it has one and there is no GPU to try.
+
+    It is for whole scenes. The tracker's saving falls with it on some imagery.
+    """
+    twin = eight_bit_path(str(name))
+    return load_model(twin if name in SHIPPED and twin.is_file() and not accelerators() else name)
 
 
 @lru_cache(maxsize=4)

@@ -22,7 +22,7 @@ from ..jobs import SILENT, Feedback
 from .card import Card
 from .inputs import check_inputs
 from .prediction import Prediction
-from .runtime import load_model
+from .runtime import load_quickest
 from .sensors import is_in_doubt, settled
 from .shipped import SAR_STREET_M, shipped_for
 from .tiling import sweep
@@ -63,7 +63,7 @@ class Segmentation:
     @cached_property
     def prediction(self) -> Prediction:
         image, sar = self.image if self.model else settled(self.image), self.sar
-        model = load_model(self.model or shipped_for(image))
+        model = load_quickest(self.model or shipped_for(image))
         if self.model and is_in_doubt(image) and model.card.sensor in SENSORS:
             image = image.as_sensor(model.card.sensor)
         if sar is not None and not self.model:

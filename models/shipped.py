@@ -17,6 +17,11 @@ def model_path(name: str | Path) -> Path:
     return WEIGHTS / f"{name}.onnx" if name in SHIPPED else Path(name)
 
 
+def eight_bit_path(name: str) -> Path:
+    """Where a shipped model's twin in 8-bit arithmetic is, if it has one."""
+    return WEIGHTS / f"{name}-8bit.onnx"
+
+
 def shipped_for(image: Image) -> str:
     coarse, fine = ("sar", "sar-metre") if image.sensor == "sar" else ("satellite", "optical")
     return coarse if image.grid.resolution_m() > COARSE_M else fine

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 LIMIT_BYTES = 2**30
 KEPT_SHARE = 0.8  # of the limit, after the least recently used tiles have gone
-LAYOUT = b"1"  # change it with what a tile holds
+LAYOUT = b"2"  # change it with what a tile holds
 
 
 class TileStore:

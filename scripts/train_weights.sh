@@ -41,3 +41,4 @@ train satellite "$data/los-angeles/train/optical" --init "$runs/base.onnx" --aug
     --steps 500 --learning-rate 4e-4 --validation-share 0.08
 
 cp "$runs"/{optical,sar-metre,sar,satellite}.onnx models/weights
+.venv/bin/python scripts/quantise_weights.py "$data"/{massachusetts,dubai,czechia}/train

@@ -17,7 +17,7 @@ from waytrace.models import providers
 from waytrace.models.card import Card
 from waytrace.models.runtime import Model
 from waytrace.models.segment import Segmentation
-from waytrace.models.shipped import SHIPPED, model_path
+from waytrace.models.shipped import SHIPPED, eight_bit_path, model_path
 
 
 def save(path, nodes, outputs, constants, **metadata):
@@ -83,7 +83,7 @@ def test_a_coarser_output_covers_its_whole_tile(town, tmp_path):
 
 
 def test_the_shipped_models_suit_the_oldest_runtime():
-    for model in (onnx.load(model_path(name)) for name in SHIPPED):
+    for model in map(onnx.load, [*map(model_path, SHIPPED), eight_bit_path("optical")]):
         assert model.ir_version <= 9 and max(one.version for one in model.opset_import) <= 19
 
 

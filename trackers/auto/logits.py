@@ -24,6 +24,7 @@ FADE = np.interp(np.arange(TILE_PX + 2 * HALO_PX) + 0.5, np.add((8, 56, 8, 56), 
 BLOCK_PX = 16  # the networks take multiples of this
 PLAIN_FEATURES = 10
 PLAIN_GAIN = 10.0  # brings plain features to about the range of a network's
+FEATURE_STEP = np.float32(1 / 512)  # they are kept in 16 bits, as integers: numpy is slow at half floats
 LOGIT_LIMIT = 9.0
 
 
@@ -76,7 +77,7 @@ class FeatureLogits(RoadLogits):
             shift, covered = np.empty((cells.height, cells.width), np.float32), _pixels(cells)
             for tile in cells.tiles(TILE_PX // CELL_PX):
                 part = cells.clipped(tile)
-                features = self._features(_pixels(tile))[(..., *part.within(tile))].astype(np.float32)
+                features = self._features(_pixels(tile))[(..., *part.within(tile))] * FEATURE_STEP
                 shift[part.within(cells)] = np.einsum("f,fhw", weights[:-1], features) + weights[-1]
             part = window.clipped(covered)
             logits[part.within(window)] += cv2.resize(shift, covered[2:])[part.within(covered)]
@@ -84,7 +85,7 @@ class FeatureLogits(RoadLogits):
 
     def at(self, tile: Window, colrow: np.ndarray, with_features: bool) -> np.ndarray:
         cols, rows = (colrow - tile.origin).astype(int).T
-        features = [self._features(tile)[:, rows // CELL_PX, cols // CELL_PX].T] if with_features else []
+        features = [self._features(tile)[:, rows // CELL_PX, cols // CELL_PX].T * FEATURE_STEP] if with_features else []
         return np.column_stack([self._planes(tile)[0, rows + HALO_PX, cols + HALO_PX], *features])
 
     def read_uncached(self, window: Window) -> np.ndarray:
@@ -129,13 +130,13 @@ class FeatureLogits(RoadLogits):
         def run() -> np.ndarray:
             line, *surface, features = model.predict(channels, True, self._outputs)
             planes = np.where(missing, np.float32(np.nan), [logit(line), *surface])
-            return _record(planes, np.concatenate([features, _plain_features(fill_with_mean(channels))]))
+            return _record(planes, _in_steps(np.concatenate([features, _plain_features(fill_with_mean(channels))])))
 
         if missing.all():  # the least tile tells how many features there are
             count = len(model.predict(channels[:, : 2 * BLOCK_PX, : 2 * BLOCK_PX], True, ())[0]) + PLAIN_FEATURES
             cells = _cells(window)
             planes = np.full((len(self._outputs), *missing.shape), np.nan, np.float32)
-            return _record(planes, np.zeros((count, cells.height, cells.width), np.float32))
+            return _record(planes, np.zeros((count, cells.height, cells.width), np.int16))
         return STORE.get(model, channels, run)
 
     def _compute(self, tile: Window) -> np.ndarray:
@@ -196,8 +197,13 @@ def _plain_features(channels: np.ndarray) -> np.ndarray:
     return PLAIN_GAIN * np.array([*colours, *(2 * colours**2), *contrasts, roughness])
 
 
+def _in_steps(features: np.ndarray) -> np.ndarray:
+    steps = cv2.multiply(features.reshape(len(features), -1), 1 / float(FEATURE_STEP), dtype=cv2.CV_16S)  # type: ignore
+    return steps.reshape(features.shape)
+
+
 def _record(planes: np.ndarray, features: np.ndarray) -> np.ndarray:
-    record = np.empty(1, [("planes", "f4", planes.shape), ("features", "f2", features.shape)])
+    record = np.empty(1, [("planes", "f4", planes.shape), ("features", "i2", features.shape)])
     record["planes"], record["features"] = planes, features
     return record
 
