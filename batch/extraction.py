@@ -12,8 +12,7 @@ import numpy as np
 
 from ..errors import ImageError
 from ..fusion.stage import Layer
-from ..imagery import Grid, Image, Window
-from ..imagery.source import ArraySource
+from ..imagery import Grid, Window
 from ..imagery.warp import warp
 from ..jobs import Feedback
 from ..models.extract import line_evidence
@@ -22,7 +21,7 @@ from ..models.segment import Segmentation
 from ..models.sensors import other_sensor
 from ..models.shipped import SHIPPED, eight_bit_path, model_path
 from ..network import Road
-from ..network.centrelines import HALO_PX, CentrelineSettings, join_chains, tile_chains
+from ..network.centrelines import HALO_PX, CentrelineSettings, join_chains, thin
 from .mosaic import Mosaic
 from .scenes import Scene
 
@@ -67,11 +66,8 @@ class Extraction:
         return earlier or self._settings(prediction.model.card.threshold).threshold
 
     def tile(self, mosaic: Mosaic, survey: Any, core: Window) -> list[np.ndarray]:
-        # Read in one piece: an `Image` would round the window up to its own tiles, and the model would run on those.
         window = core.grown(HALO_PX).clipped(mosaic.grid.window)
-        evidence = Image(ArraySource(mosaic.layer("image", self._evidence, (2,))(window)), "optical")
-        local = Window(core.col - window.col, core.row - window.row, core.width, core.height)
-        return [chain + np.r_[window.origin, 0, 0, 0] for chain in tile_chains(evidence, local, survey)]
+        return thin(mosaic.layer("image", self._evidence, (2,))(window), window, core, survey)
 
     def join(self, chains: Iterable[np.ndarray], mosaic: Mosaic, survey: Any, feedback: Feedback) -> list[Road]:
         return join_chains(chains, mosaic.grid, self._settings(survey), feedback, "extract")

@@ -66,14 +66,15 @@ def speed() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         path = generate(size_px=1500).write(scratch)["optical"]
         seconds = measure(stages, path).result
+
+        def ratio(stage: str, other: str) -> float:
+            return float(np.median(seconds[stage] / seconds[other]))
+
         for stage in ("segment", "extract"):
-            ratio = np.median(seconds[stage] / seconds["bare"])
-            yield Figure(f"{stage} / bare ONNX Runtime on the same tiles", ratio, None, 1.1)
-        yield Figure(
-            "extract / bare ONNX Runtime with the float model", np.median(seconds["extract"] / seconds["bare float"])
-        )
+            yield Figure(f"{stage} / bare ONNX Runtime on the same tiles", ratio(stage, "bare"), None, 1.1)
+        yield Figure("extract / bare ONNX Runtime with the float model", ratio("extract", "bare float"))
         yield Figure("pixels run / pixels of the image", float(seconds["pixels"]), None, 1.4)
-        yield Figure("centrelines / segment", np.median(seconds["centrelines"] / seconds["segment"]), None, 1)
+        yield Figure("centrelines / segment", ratio("centrelines", "segment"), None, 1)
         yield Figure("segment, 1500 x 1500 px", np.median(seconds["segment"]), unit="s")
         small, large = (measure(extract_all, raster) for raster in (path, mosaic(path, 5, 2)))
     yield Figure("extract at ten times the area / at one", large.wall_s / small.wall_s, None, 12)

@@ -137,7 +137,7 @@ class Tracing:
 
         def as_lines(roads: Sequence[Road]) -> list[Line]:
             lines = (frame.draft(road, image.name) for road in roads if road.line.length)
-            return _ready_to_show([line for line in lines if line.length])
+            return [line for line in lines if line.length]
 
         def work() -> Iterator[Growth]:
             points, warning = pois()
@@ -146,7 +146,7 @@ class Tracing:
             for step in trace_steps(image, replace(request(), pois=points, open_ends=onward), settings.tracker):
                 if list(step.roads) != roads:
                     roads, lines = list(step.roads), as_lines(step.roads)
-                yield Growth(step, lines, warning)
+                yield Growth(step, _ready_to_show(lines) if step.reselect else lines, warning)
 
         def show(growth: Growth) -> None:
             nonlocal shown
@@ -160,7 +160,7 @@ class Tracing:
         def finish(growth: Growth | None) -> None:
             step, lines, warning = growth or (Step(), (), "")
             reselect = step.reselect
-            again = None if reselect is None else lambda other: as_lines(reselect(other))
+            again = None if reselect is None else lambda other: _ready_to_show(as_lines(reselect(other)))
             self._drafts.grow(replace(edit, added=lines, reselect=again))
             self._drafts.keep_growth()
             if self._workspace.settings.eagerness != settings.eagerness:  # the slider has moved meanwhile
@@ -181,7 +181,7 @@ class Tracing:
 
 
 def _ready_to_show(lines: list[Line]) -> list[Line]:
-    """Fill the caches that showing the lines reads, so that the worker does that work and not the main thread."""
+    """Fill the caches that showing a network reads, so that the worker does that work and not the main thread."""
     traced_overpasses(lines)
     for line in lines:
         graded_points(line)
