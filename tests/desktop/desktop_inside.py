@@ -1,5 +1,6 @@
 """Runs inside QGIS, and evaluates what desktop_harness.py sends. The names here are those that a test may use."""
 
+import faulthandler
 import json
 import os
 import sys
@@ -107,6 +108,7 @@ def evaluate(source):
     notifier.setEnabled(True)
 
 
+faulthandler.enable(sys.__stderr__)  # QGIS reports only its main thread
 sys.excepthook = lambda *error: errors.append("".join(traceback.format_exception(*error)))
 QgsApplication.messageLog().messageReceived.connect(note_critical)
 connection = Connection(int(os.environ["WAYTRACE_TEST_FD"]))

@@ -118,7 +118,8 @@ class Candidates:
     def _add(self, tile: Window) -> None:
         table, first, window = self._table(tile), len(self.edges), tile.grown(2 * DOUBLE_PX)
         points, starts = table[:, :-1].copy(), np.flatnonzero(table[:, -1])
-        cols, rows = (points[:, XY] - window.origin).astype(int).T
+        # In a broad blot of evidence, one step can lead far out of the tile.
+        cols, rows = (points[:, XY] - window.origin).clip(0, window.width - 1).astype(int).T
         mapped, rejected = (
             line_mask(lines.inside(window).lines, window, 2 * near_px)[rows, cols].astype(int)
             for lines, near_px in ((self.view.known, DOUBLE_PX), (self.view.rejected, CUT_PX))

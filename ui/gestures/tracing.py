@@ -144,7 +144,8 @@ class Tracing:
             roads: list[Road] = []
             lines: list[Line] = []
             for step in trace_steps(image, replace(request(), pois=points, open_ends=onward), settings.tracker):
-                if list(step.roads) != roads:
+                # By identity: comparing two of shapely's lines crashes QGIS 3.22.
+                if list(map(id, step.roads)) != list(map(id, roads)):
                     roads, lines = list(step.roads), as_lines(step.roads)
                 yield Growth(step, _ready_to_show(lines) if step.reselect else lines, warning)
 

@@ -14,10 +14,12 @@ from waytrace.imagery.source import ArraySource
 from waytrace.imagery.writing import write_raster
 from waytrace.models import runtime
 from waytrace.models.shipped import model_path
+from waytrace.network.graph import Graph
 from waytrace.synthetic import generate
 from waytrace.trackers import trace
 from waytrace.trackers.api import trace_steps
 from waytrace.trackers.auto import AutoSettings, track
+from waytrace.trackers.auto.candidates import Candidates
 from waytrace.trackers.auto.learning import learn
 from waytrace.trackers.auto.logits import TILE_PX, road_logits
 from waytrace.trackers.auto.scale import FINER
@@ -168,6 +170,14 @@ def test_a_finer_scale_is_taken_only_for_a_road_that_does_not_show_at_the_usual_
     fine = Image(ArraySource(scene.optical, grid), "optical")
     scales = [View(fine, Request([grid.to_map((320, row))]), AutoSettings()).resolution_m for row in (160, 480)]
     assert scales == pytest.approx([FINER, 1], abs=0.01)
+
+
+def test_a_candidate_may_step_far_out_of_its_tile(town, monkeypatch):
+    edge = np.array([(col, 100, 0.9, 7) for col in (130, 131, 132, 185)], float)  # the tile ends at 160
+    monkeypatch.setattr("waytrace.trackers.auto.candidates._thinned", lambda *_: Graph([edge]))
+    candidates = Candidates(View(town.image(), Request([at(town, 130, 100)]), AutoSettings()))
+    list(candidates.load(Window(130, 100, 1, 1)))
+    assert [each.ends for each in candidates.edges] == [((130, 100), (185, 100))]
 
 
 def test_the_slider_takes_fainter_roads_without_tracing_again(town, image, tmp_path):
