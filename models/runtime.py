@@ -94,7 +94,7 @@ class Model:
         is_light = self._path.stat().st_size <= LIGHT_BYTES and self.card.tile_px <= LIGHT_TILE_PX
         if is_light and self._threads > 1 and self.session.get_providers() == [CPU]:
             twin.session = open_session(self._path, self._threads - 1)[0]
-        else:
+        elif isinstance(self._turn, nullcontext):  # else it shares the turns that its session takes already
             twin._turn = threading.Lock()
         return twin
 

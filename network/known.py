@@ -56,7 +56,7 @@ class KnownRoads:
         feet = starts + moves * np.minimum(np.maximum(((places - starts) / moves).real, 0), 1)
         gaps = np.abs(feet - places)
         best = np.arange(len(places)), gaps.argmin(axis=1)
-        moves = moves[best[-moves.ndim :]]
+        moves = np.broadcast_to(moves, gaps.shape)[best]
         directions = as_pairs(moves / np.maximum(np.abs(moves), 1e-9))
         return gaps[best].reshape(shape), as_pairs(feet[best]).reshape(points.shape), directions.reshape(points.shape)
 
