@@ -28,6 +28,7 @@ from .shipped import SAR_STREET_M, shipped_for
 from .tiling import sweep
 
 BLOCK_PX = 512
+WARP_MARGIN_PX = 8
 DOUBTFUL_COARSER = 2.2  # the image's pixel over the model's
 MAX_COARSER = 4.2
 MAX_FINER = 50.0
@@ -117,7 +118,12 @@ def segment(job: Segmentation, path: str | Path, feedback: Feedback = SILENT) ->
     blocks = [block.clipped(grid.window) for block in sweep(grid.window, BLOCK_PX)]
 
     def seen(block: Window) -> Window:
-        return Window.around(prediction.grid.to_pixel(grid.to_map([block.origin, block.origin + block[2:]])), -0.5)
+        """What `probability` reads of the prediction. Resampling reads whole tiles, and a margin round them."""
+        if prediction.grid == grid:
+            return block
+        tiles = list(block.grown(fringe_px).tiles(resampled.values.size))
+        corners = prediction.grid.to_pixel(grid.to_map([tiles[0].origin, tiles[-1].origin + tiles[-1][2:]]))
+        return Window.around(corners, WARP_MARGIN_PX).clipped(prediction.grid.window)
 
     def probability(block: Window) -> np.ndarray:
         if prediction.grid == grid:

@@ -162,6 +162,16 @@ def test_tiles_that_run_ahead_run_once_and_give_the_same(town, make_model):
     assert threading.current_thread() not in runs
 
 
+@pytest.mark.parametrize("resolution_m", [0.6, 1.5])
+def test_a_resampled_scene_runs_each_tile_once_and_ahead(make_model, tmp_path, monkeypatch, resolution_m):
+    job, runs = Segmentation(generate(size_px=800).image(), model=make_model(), resolution_m=resolution_m), []
+    prediction, read = job.prediction, job.prediction.channels
+    monkeypatch.setattr(prediction, "channels", lambda tile: runs.append(threading.current_thread()) or read(tile))
+    run(job, tmp_path)
+    assert len(runs) == len(prediction.tiling.touching(prediction.grid.window))
+    assert threading.current_thread() not in runs
+
+
 def test_running_ahead_keeps_close_and_ends_with_its_reader(town, make_model):
     prediction, threads = Segmentation(town.image(), model=make_model()).prediction, threading.active_count()
     ready = prediction.each_ready(prediction.grid.window.tiles(50))
