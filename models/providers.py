@@ -41,7 +41,8 @@ def session_options(threads: int) -> Any:
 
 def accelerators() -> list[str]:
     """The providers that the runtime offers besides the CPU, the best first. They may still fail to start."""
-    return [provider for provider in ACCELERATORS if provider in import_runtime().get_available_providers()]
+    offered = import_runtime().get_available_providers()
+    return [provider for provider in ACCELERATORS if provider in offered]
 
 
 def open_session(path: Path, threads: int) -> tuple[Any, str]:

@@ -90,13 +90,13 @@ class Model:
         ONNX Runtime's threads wait for each other after every layer, so any other work on their cores stalls them all.
         A light model therefore gets one thread fewer, which the second caller makes up for. Any other takes turns.
         """
-        twin = copy(self)
+        shared = copy(self)
         is_light = self._path.stat().st_size <= LIGHT_BYTES and self.card.tile_px <= LIGHT_TILE_PX
         if is_light and self._threads > 1 and self.session.get_providers() == [CPU]:
-            twin.session = open_session(self._path, self._threads - 1)[0]
+            shared.session = open_session(self._path, self._threads - 1)[0]
         elif isinstance(self._turn, nullcontext):  # else it shares the turns that its session takes already
-            twin._turn = threading.Lock()
-        return twin
+            shared._turn = threading.Lock()
+        return shared
 
     def predict(
         self, channels: np.ndarray, features: bool = False, outputs: Sequence[str] = (ROAD,)
